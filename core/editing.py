@@ -1,5 +1,6 @@
 """Work on a model that exists: closing the seams that edits opened, fitting some patches again, and measuring."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from .brep.basis import Basis
 from .brep.brep import Brep
 from .brep.patch import Patch
 from .fit.element import CELLS
+from .fit.exactness import Condition, inexact_halves
 from .fit.fitter import Fitter
 from .fit.joints import Family
 from .fit.network import Network
@@ -17,7 +19,6 @@ from .fit.refinement import HIGHEST_LEVEL
 from .fit.solvers import Solver, conjugate_gradients
 from .fit.space import Space
 from .job import Faces, Job, Stages
-from .layout.quads import sample_layout
 from .layout.stages import Layout
 from .marks import Marks
 from .measure.inspection import Inspection
@@ -28,10 +29,11 @@ _EDIT_WEIGHT = 300.0  # of a sample that the user moved, beside one that stayed
 _STEPS = 150
 
 
-def rejoin(network: Network, stored: Brep, seen: dict[int, Patch]) -> Brep:
+def rejoin(network: Network, stored: Brep, seen: dict[int, Patch], held: Sequence[Condition] = ()) -> Brep:
     """The model with whole seams that is nearest to the patches `seen`. Missing ones come back from `stored`.
 
-    What the user moved counts for more than what stayed, and only the patches round an edit give way.
+    What the user moved counts for more than what stayed, and only the patches round an edit give way. What is
+    `held` on a shape stays there.
     """
     quads, family = stored.topology.quads, network.family
     edited = np.array([number for number, patch in seen.items() if patch is not stored.patches[number]], dtype=np.int64)
@@ -50,9 +52,11 @@ def rejoin(network: Network, stored: Brep, seen: dict[int, Patch]) -> Brep:
     def stiffness(movement: Floats) -> Floats:
         return space.spread(weight * space.sample(movement)) + 100 * space.fairing(movement)
 
-    movement = conjugate_gradients(stiffness, Solver(space, "global"), space.spread(weight * shifts), _STEPS)
-    space.scatter(space.gather(patches) + movement, patches)
-    return Brep(tuple(patches), stored.topology)
+    solver = Solver(space, "global", held)
+    controls = solver.restore(space.gather(patches), 1)
+    controls += conjugate_gradients(stiffness, solver, space.spread(weight * shifts), _STEPS)
+    space.scatter(solver.restore(controls, 4), patches)
+    return Brep(tuple(patches), stored.topology, stored.features)
 
 
 def adjust(
@@ -71,25 +75,29 @@ def adjust(
     job = Job(vertices, faces, settings, marks, progress)
     layout = quads.scaled(*job.inward)
     with job.clock.stage("fit"):
-        fitter = job.fitter(layout, "g1" if stored.patches[0].u.degree == 4 else "c0")
-        kept = {number: patch for number, patch in seen.items() if number not in refit}
-        brep = rejoin(replace(fitter.network, pinned=np.zeros_like(fitter.network.pinned)), stored, kept).scaled(
-            *job.inward
-        )
+        fitter = job.fitter(layout, "g1" if stored.patches[0].u.degree == 4 else "c0")[0]
+        brep, (factor, shift) = stored.scaled(*job.inward), job.inward
+        kept = {
+            number: Patch(patch.u, patch.v, patch.points * factor + shift)
+            for number, patch in seen.items()
+            if number not in refit and patch is not stored.patches[number]
+        }
+        unpinned = replace(fitter.network, pinned=np.zeros_like(fitter.network.pinned))
+        brep = rejoin(unpinned, brep, kept, fitter.conditions)
         if refit:
-            _resume(fitter, brep, layout)
+            _resume(fitter, brep)
             refinement = job.refinement(fitter, layout, np.isin(np.arange(len(brep.patches)), refit))
             inspection = refinement.finish(refinement.first_look())
         else:
             inspection = Inspection.of(brep, job.gauge, job.tolerance)
+            inspection = replace(inspection, inexact=inexact_halves(brep, fitter.conditions) // 4)
     return job.conclude(inspection, layout)
 
 
-def _resume(fitter: Fitter, brep: Brep, layout: Layout) -> None:
+def _resume(fitter: Fitter, brep: Brep) -> None:
     fitter.patches, fitter.levels = list(brep.patches), _levels(brep, fitter.network.family)
-    under = fitter.target.faces_under(sample_layout(layout, CELLS)[0].reshape(-1, 3)).reshape(-1, CELLS + 1, CELLS + 1)
     nearest = [np.arange((CELLS << level) + 1) >> level for level in fitter.levels]
-    fitter.faces = [grid[np.ix_(rows, rows)] for grid, rows in zip(under, nearest, strict=True)]
+    fitter.faces = [grid[np.ix_(rows, rows)] for grid, rows in zip(fitter.faces, nearest, strict=True)]
 
 
 def _levels(brep: Brep, family: Family) -> Ints:

@@ -1,5 +1,7 @@
 """The expected failures. Each message is one line that names the cause and the remedy."""
 
+from typing import Any
+
 
 class MeshToNurbsError(Exception):
     """Base of every failure that a user can mend."""
@@ -19,6 +21,14 @@ class MeshError(MeshToNurbsError):
 
 class LayoutError(MeshToNurbsError):
     """No valid layout of patches was found."""
+
+
+class StuckError(LayoutError):
+    """The layout failed at known places (N, 3), where giving up a feature may help."""
+
+    def __init__(self, message: str, places: Any = None) -> None:
+        super().__init__(message)
+        self.places = places
 
 
 class ExportError(MeshToNurbsError):

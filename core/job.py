@@ -9,22 +9,30 @@ from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
 from .arrays import Bools, Floats, Ints
-from .errors import SettingsError
+from .features.features import Features
+from .features.finding import find_features
+from .features.ground import Ground
+from .features.marked import Misfit
+from .features.retreat import Loss, retreat
+from .features.wishes import Wishes
 from .fit.element import CELLS
+from .fit.exactness import conditions
 from .fit.fitter import Fitter
 from .fit.joints import FAMILIES
 from .fit.refinement import Refinement
-from .fit.setup import network_of, shell_volumes
+from .fit.setup import corner_points, gained_volumes, network_of, shell_volumes
 from .fit.target import Target
 from .layout.planner import Planner
 from .layout.quads import sample_layout
 from .layout.stages import Layout, MacroTriangles, Tiles
 from .marks import FULL_PAINT_SHRINK, Marks
 from .measure.distances import Gauge
+from .measure.exact_faces import with_features
 from .measure.inspection import Inspection, make_report
 from .mesh.closest import ClosestPoints
 from .model import Model
 from .prepare.prepare import prepare
+from .prepare.surface import Surface
 from .progress import Clock, Progress
 from .report import Report
 from .settings import DEFAULT_TOLERANCE, Settings
@@ -56,17 +64,37 @@ class Job:
         self.settings, self.clock = settings, Clock(progress)
         with self.clock.stage("prepare"):
             self.prepared = prepared = prepare(vertices, faces, settings)
-            given = np.asarray(vertices, dtype=np.float64)
-            paint, pinned = _checked(marks or Marks(), len(given))
-            self._shrink: Floats = 1.0 + (FULL_PAINT_SHRINK - 1) * paint[prepared.source]
-            self._pinned = pinned
-            if len(pinned):
-                self._pinned = np.unique(
-                    cKDTree(prepared.vertices).query((given[pinned] - prepared.centre) / prepared.size)[1]
-                )
+            self.wishes = Wishes.of(marks or Marks(), vertices, faces, prepared)
         asked = settings.tolerance_for(prepared.size)
         self._aim = asked / prepared.size if asked else max(DEFAULT_TOLERANCE, prepared.roughness)
         self.tolerance = self._aim if asked or not settings.patches else None
+        self.losses: list[Loss] = []
+
+    @cached_property
+    def found(self) -> tuple[Features, list[Misfit]]:
+        """The features to keep, and the marks that fit nothing."""
+        with self.clock.stage("features"):
+            surface, room = Surface(self.prepared.vertices, self.prepared.faces), self._room
+            return find_features(surface, self.wishes, self.settings.features == "auto", room)
+
+    @cached_property
+    def ground(self) -> Ground:
+        features = self.found[0]
+        with self.clock.stage("prepare"):
+            return Ground.of(features, min(self._aim, DEFAULT_TOLERANCE))
+
+    def give_up(self, faults: Floats | None) -> bool:
+        """Drop the features near the faults, or all of them. False if there were none."""
+        features, losses = retreat(self.found[0], faults)
+        if losses:
+            self.found, self.losses = (features, self.found[1]), self.losses + losses
+            vars(self).pop("ground", None)
+        return bool(losses)
+
+    @property
+    def _room(self) -> float:
+        """What smoothing has left of the tolerance."""
+        return max(self._aim - self.prepared.moved, self._aim / 3)
 
     @property
     def inward(self) -> tuple[float, Floats]:
@@ -78,63 +106,66 @@ class Job:
         return self.prepared.size, self.prepared.centre
 
     @cached_property
-    def target(self) -> Target:
-        return Target(self.prepared.vertices, self.prepared.faces)
-
-    @cached_property
     def gauge(self) -> Gauge:
-        given, working = (self.prepared.given_vertices, self.prepared.given_faces), self.target.closest
-        same = np.array_equal(given[0], working.vertices) and np.array_equal(given[1], working.faces)
-        return Gauge(working if same else ClosestPoints(*given))
+        return Gauge(ClosestPoints(self.prepared.given_vertices, self.prepared.given_faces))
 
     def plan(self) -> Planner:
-        # The error of a patch falls with the fourth power of its size, or faster.
-        room = max(self._aim - self.prepared.moved, self._aim / 3) if self.settings.tolerance else DEFAULT_TOLERANCE
-        spacing = _SPACING * float(np.clip((room / DEFAULT_TOLERANCE) ** 0.25, 0.5, 1.4))
-        mesh, settings = self.prepared, self.settings
-        return Planner(mesh.vertices, mesh.faces, self._shrink, self._pinned, spacing, settings.patches, settings.seed)
+        ground, settings = self.ground, self.settings
+        with self.clock.stage("tiles"):
+            # The error of a patch falls with the fourth power of its size, or faster.
+            room = self._room if settings.tolerance else DEFAULT_TOLERANCE
+            spacing = _SPACING * float(np.clip((room / DEFAULT_TOLERANCE) ** 0.25, 0.5, 1.4))
+            shrink = 1.0 + (FULL_PAINT_SHRINK - 1) * self.wishes.paint_at(ground.vertices)
+            pinned = self._pinned(ground.vertices)
+            return Planner(ground.vertices, ground.faces, shrink, pinned, spacing, settings.patches, settings.seed, ground.cuts)
 
-    def fitter(self, layout: Layout, continuity: str | None = None) -> Fitter:
-        """A fitter that has no patches yet."""
-        network = network_of(
-            layout, FAMILIES[continuity or self.settings.continuity], self.prepared.vertices[self._pinned]
-        )
-        return Fitter(network, self.target, self.settings.smoothing, self.settings.solver, _SLACK * self._aim)
+    def fitter(self, layout: Layout, continuity: str | None = None) -> tuple[Fitter, Floats]:
+        """A fitter that has no patches yet, and the mesh at each quad's grid of samples."""
+        sites = layout.vertices[layout.sites]
+        network = network_of(layout, FAMILIES[continuity or self.settings.continuity], self._pinned(sites))
+        samples, faces = sample_layout(layout, CELLS)
+        if layout.cuts:
+            target = Target(layout.vertices, layout.faces, is_cut=True)
+        else:
+            target = self._uncut_target
+            faces = target.faces_under(samples.reshape(-1, 3)).reshape(faces.shape)
+        fitter = Fitter(network, target, self.settings.smoothing, self.settings.solver, _SLACK * self._aim)
+        fitter.faces, fitter.conditions = list(faces), conditions(network, samples, self._room)
+        return fitter, samples
 
     def refinement(self, fitter: Fitter, layout: Layout, free: Bools) -> Refinement:
         volumes = shell_volumes(layout, fitter.network.topology, self.prepared.volume)
+        volumes += np.bincount(fitter.network.topology.shell_of, gained_volumes(layout, fitter.network.detail))
         return Refinement(fitter, self.gauge, self.tolerance, volumes, free, self.clock.tick)
 
     def first_fit(self, layout: Layout) -> Refinement:
-        fitter = self.fitter(layout)
-        fitter.start(sample_layout(layout, CELLS)[0], layout.vertices[layout.sites])
+        fitter, samples = self.fitter(layout)
+        fitter.start(samples, corner_points(layout, fitter.network))
         return self.refinement(fitter, layout, np.ones(len(layout.corners), dtype=bool))
 
     def conclude(self, inspection: Inspection, layout: Layout) -> Stages:
         """The quads, the model and its report."""
         with self.clock.stage("measure"):
-            report = make_report(
-                inspection, self.gauge, self.prepared, self.settings, self.tolerance, len(layout.sites)
-            )
+            gained = float(gained_volumes(layout, inspection.brep.detail).sum())
+            report = make_report(inspection, self.gauge, self.prepared, self.settings, self.tolerance, len(layout.sites), gained)
+            done = vars(self)  # a run that starts from stored quads has looked for nothing
+            rounded, misfits = done["ground"].rounded if "ground" in done else 0.0, done.get("found", (None, []))[1]
+            report = with_features(report, inspection.brep, self.prepared, self.wishes, rounded, misfits, self.losses)
         self.clock.finish()
         model = Model(inspection.brep.scaled(*self.outward), self.settings.units)
         report = replace(report, seconds=dict(self.clock.seconds))
         measured = self.prepared.given_vertices * self.prepared.size + self.prepared.centre, self.prepared.given_faces
         return Stages(quads=layout.scaled(*self.outward), model=model, report=report, measured=measured)
 
+    @cached_property
+    def _uncut_target(self) -> Target:
+        ground = vars(self).get("ground")
+        if not ground or ground.cuts:
+            ground = Ground.of(Features.none(Surface(self.prepared.vertices, self.prepared.faces)), min(self._aim, DEFAULT_TOLERANCE))
+        return Target(ground.vertices, ground.faces)
 
-def _checked(marks: Marks, count: int) -> tuple[Floats, Ints]:
-    try:
-        paint = np.zeros(count) if marks.paint is None else np.asarray(marks.paint, dtype=np.float64)
-        pinned = np.asarray([] if marks.pinned is None else marks.pinned).ravel()
-    except (TypeError, ValueError) as error:
-        raise SettingsError(
-            f"The marks are not arrays of numbers ({error}): give weights and vertex numbers"
-        ) from error
-    if paint.shape != (count,) or not ((paint >= 0) & (paint <= 1)).all():
-        raise SettingsError(
-            f"The paint does not suit the mesh: give one weight from 0 to 1 for each of its {count} vertices"
-        )
-    if len(pinned) and (pinned.dtype.kind not in "iu" or pinned.min() < 0 or pinned.max() >= count):
-        raise SettingsError(f"A pinned vertex is not in the mesh: give whole vertex numbers from 0 to {count - 1}")
-    return paint, pinned.astype(np.int64)
+    def _pinned(self, points: Floats) -> Ints:
+        """The one among the points that is nearest to each pinned vertex."""
+        if not len(self.wishes.pinned):
+            return self.wishes.pinned
+        return np.unique(cKDTree(points).query(self.wishes.vertices[self.wishes.pinned])[1])

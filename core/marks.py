@@ -9,11 +9,16 @@ FULL_PAINT_SHRINK = 3.0  # patches under full paint are this many times shorter
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Marks:
-    """Wishes for the layout, by the vertex numbers of the mesh given to `convert`.
+    """Wishes for the layout, by the vertex and face numbers of the mesh given to `convert`.
 
     paint: (V,) weights from 0 to 1. Heavier paint makes more and smaller patches.
     pinned: numbers of the vertices at which patch corners must land.
+    sharp: (K, 2) the two vertices of each edge that must stay sharp.
+    flat, round: numbers of the faces that must lie on true planes, and on true cylinders.
     """
 
     paint: ArrayLike | None = None
     pinned: ArrayLike | None = None
+    sharp: ArrayLike | None = None
+    flat: ArrayLike | None = None
+    round: ArrayLike | None = None

@@ -1,17 +1,22 @@
 """The stages in order."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
+from itertools import count
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Floats
+from .errors import LayoutError, StuckError
 from .job import Faces, Job, Stages
 from .layout.planner import Planner, pair_macro_triangles
 from .layout.quads import lay_quads_flat
 from .layout.stages import Layout, MacroTriangles, Tiles
 from .layout.triangles import macro_triangles
 from .marks import Marks
+from .measure.distances import SEARCH_MARGIN
 from .measure.inspection import Inspection
 from .model import Model
 from .progress import Progress
@@ -20,7 +25,10 @@ from .settings import Settings
 
 __all__ = ["Conversion", "Faces", "Stages", "convert", "run_stages"]
 
+Result = TypeVar("Result")
+
 _MOST_LAYOUTS = 4
+_MOST_RETREATS = 2
 # A patch this many tolerances off needs its spans doubled twice, which takes more control points than a site does.
 _FAR_OFF = 3.0
 
@@ -69,14 +77,11 @@ def run_stages(
         layout = quads.scaled(*job.inward)
         return job.conclude(_fit(job, layout), layout)
     if tiles is None:
-        with job.clock.stage("tiles"):
-            planner = job.plan()
-            if until == "tiles":
-                stages = Stages(tiles=planner.tiles().scaled(*job.outward))
         if until == "tiles":
+            stages = Stages(tiles=_retreating(job, lambda _, planner: planner.tiles()).scaled(*job.outward))
             job.clock.finish()
             return stages
-        draft, inspection = _fit_and_replan(job, planner) if until == "fit" else (_draft(job, planner), None)
+        draft, inspection = _fit_or_retreat(job) if until == "fit" else (_retreating(job, _draft), None)
     else:
         draft = _draft_from(job, tiles.scaled(*job.inward))
         inspection = _fit(job, draft.layout) if until == "fit" else None
@@ -90,6 +95,19 @@ class _Draft:
     tiles: Tiles
     triangles: MacroTriangles
     layout: Layout
+
+
+def _retreating(job: Job, step: Callable[[Job, Planner], Result]) -> Result:
+    """Take the step on tiles round all the features, or round as many as allow it."""
+    attempt = 0
+    while True:
+        try:
+            return step(job, job.plan())
+        except LayoutError as error:
+            places = error.places if isinstance(error, StuckError) and attempt < _MOST_RETREATS else None
+            if not job.give_up(places) and not job.give_up(None):
+                raise
+        attempt += 1
 
 
 def _draft(job: Job, planner: Planner) -> _Draft:
@@ -110,6 +128,19 @@ def _fit(job: Job, layout: Layout) -> Inspection:
         return refinement.finish(refinement.first_look())
 
 
+def _fit_or_retreat(job: Job) -> tuple[_Draft, Inspection]:
+    """Give up the features at which the fit goes wrong: first those alone, and in the end all."""
+    results = []
+    for attempt in count():
+        draft, look = _retreating(job, _fit_and_replan)
+        results.append((draft, look, job.losses))
+        faults = np.concatenate([look.unsound_points, _far_off(job, look, 1 / SEARCH_MARGIN)])
+        if not len(faults) or not job.give_up(faults if attempt < _MOST_RETREATS else None):
+            break
+    draft, look, job.losses = min(results, key=lambda result: result[1].badness(job.tolerance))
+    return draft, look
+
+
 def _fit_and_replan(job: Job, planner: Planner) -> tuple[_Draft, Inspection]:
     """Add sites where they are cheaper than spans, and where the fit could not mend a fold or a crossing."""
     results: list[tuple[_Draft, Inspection]] = []
@@ -118,20 +149,22 @@ def _fit_and_replan(job: Job, planner: Planner) -> tuple[_Draft, Inspection]:
         with job.clock.stage("fit"):
             refinement = job.first_fit(draft.layout)
             look = refinement.first_look()
-            places = _far_off(job, look) if attempt == 0 else np.empty((0, 3))
+            places = _far_off(job, look, _FAR_OFF) if attempt == 0 and not job.settings.patches else np.empty((0, 3))
             if not len(places):
                 look = refinement.finish(look)
                 results.append((draft, look))
-                places = np.concatenate([look.brep.evaluate(look.folded, look.fold_uv)[0], look.crossing_points])
+                places = look.unsound_points
         stuck = len(results) > 1 and len(results[-1][1].unsound) >= len(results[-2][1].unsound)
         if not len(places) or stuck or attempt == _MOST_LAYOUTS - 1:
             break
-        with job.clock.stage("tiles"):
-            planner.add_sites_near(places)
+        try:
+            with job.clock.stage("tiles"):
+                planner.add_sites_near(places)
+        except LayoutError:
+            if results:
+                break
     return min(results, key=lambda result: result[1].badness(job.tolerance))
 
 
-def _far_off(job: Job, look: Inspection) -> Floats:
-    if job.settings.patches or not job.tolerance:
-        return np.empty((0, 3))
-    return look.gaps.mesh_point[look.gaps.distance > _FAR_OFF * job.tolerance]
+def _far_off(job: Job, look: Inspection, tolerances: float) -> Floats:
+    return look.gaps.mesh_point[look.gaps.distance > tolerances * (job.tolerance or np.inf)]

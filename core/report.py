@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import asdict, dataclass
+from typing import Any
 
 from .errors import MeshToNurbsError
 
@@ -19,12 +20,24 @@ class Distances:
 
 @dataclass(frozen=True, kw_only=True)
 class Finding:
-    """A broken promise and its place. `kind` is tolerance, fold, crossing, seam or volume."""
+    """A broken promise and its place. `kind` is tolerance, fold, crossing, seam, gap, mark or volume."""
 
     kind: str
     message: str
     patches: tuple[int, ...]
     position: tuple[float, float, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExactFace:
+    """A true plane or cylinder. `kind` is plane, hole or boss; `direction` is the normal or the axis."""
+
+    kind: str
+    centre: tuple[float, float, float]
+    direction: tuple[float, float, float]
+    area: float
+    diameter: float | None
+    patches: tuple[int, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +64,13 @@ class Report:
     seconds: dict[str, float]
     findings: tuple[Finding, ...] = ()
     notes: tuple[str, ...] = ()
+    exact_faces: tuple[ExactFace, ...] = ()
+    crease_length: float = 0.0
+
+    @property
+    def faces(self) -> int:
+        """In STEP and IGES, where all the patches of an exact face are one."""
+        return self.patches - sum(len(face.patches) - 1 for face in self.exact_faces)
 
     @property
     def ok(self) -> bool:
@@ -79,6 +99,7 @@ class Report:
 
         rows = {
             "Patches": f"{self.patches} ({self.control_points} control points) from {self.mesh_triangles} triangles",
+            "Faces": self._features() if self.exact_faces or self.crease_length else "",
             "Bodies": f"{self.solids} solid, {self.open_shells} open, genus {self.genus}",
             "Tolerance": "none promised" if self.tolerance is None else length(self.tolerance),
             "Model to mesh": spread(self.model_to_mesh),
@@ -89,7 +110,20 @@ class Report:
             "Seconds": ", ".join(f"{stage} {seconds:.1f}" for stage, seconds in self.seconds.items()),
         }
         table = [f"{name:<15} {text}" for name, text in rows.items() if text]
-        return "\n".join([*table, *self.notes, self.verdict])
+        return "\n".join([*table, *map(self.describe, self.exact_faces), *self.notes, self.verdict])
+
+    def describe(self, face: ExactFace) -> str:
+        def triple(values: tuple[float, float, float], scale: float) -> str:
+            return ", ".join(f"{round(value / scale, 5) * scale + 0.0:.5g}" for value in values)
+
+        size = f"area {face.area:.4g}" if face.diameter is None else f"diameter {face.diameter:.6g} {self.units}"
+        way = "normal" if face.diameter is None else "axis"
+        return f"{face.kind.title():<15} {size} at ({triple(face.centre, self.size)}), {way} ({triple(face.direction, 1)})"
+
+    def _features(self) -> str:
+        flat = sum(face.diameter is None for face in self.exact_faces)
+        sharp = f"{self.crease_length:.4g} {self.units} of sharp edges"
+        return f"{self.faces}, of which {flat} flat and {len(self.exact_faces) - flat} round; {sharp}"
 
     def to_json(self) -> str:
         return json.dumps({"format_version": FORMAT_VERSION, **asdict(self)}, indent=1)
@@ -104,16 +138,20 @@ class Report:
             for way in ("model_to_mesh", "mesh_to_model"):
                 stored[way] = Distances(**stored[way])
             stored["notes"] = tuple(stored["notes"])
-            stored["findings"] = tuple(
-                Finding(**row | {"patches": tuple(row["patches"]), "position": tuple(row["position"])})
-                for row in stored["findings"]
-            )
+            stored["findings"] = tuple(Finding(**_frozen(row)) for row in stored["findings"])
+            stored["exact_faces"] = tuple(ExactFace(**_frozen(row)) for row in stored.get("exact_faces", ()))
             return cls(**stored)
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise MeshToNurbsError(f"This is not a whole report ({error}): convert again to get one") from error
 
 
+def _frozen(row: dict[str, Any]) -> dict[str, Any]:
+    return {name: tuple(value) if isinstance(value, list) else value for name, value in row.items()}
+
+
 _FAULTS = {
+    "gap": "gaps at exact faces",
+    "mark": "marks not kept",
     "tolerance": "tolerance missed",
     "fold": "folded patches",
     "crossing": "crossing patches",

@@ -42,6 +42,17 @@ class Settings:
     patches: int | None = _setting(
         None, Option("Patches", "Make about this many patches; otherwise the tolerance decides", int, 6, MOST_PATCHES)
     )
+    features: str = _setting(
+        "auto",
+        Option(
+            "Features",
+            "Choose whether sharp edges, flat faces and round holes are looked for; marked ones are always kept",
+            choices=(
+                ("auto", "Detect", "Find sharp edges, flat faces and round holes, and keep them exact"),
+                ("off", "Marked Only", "Keep only the marked features, and make everything else smooth"),
+            ),
+        ),
+    )
     continuity: str = _setting(
         "g1",
         Option(

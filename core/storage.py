@@ -18,9 +18,12 @@ import numpy as np
 from .arrays import Floats, Ints
 from .brep.basis import Basis
 from .brep.brep import Brep
+from .brep.detail import Detail
 from .brep.patch import Patch
+from .brep.shapes import Cylinder, Plane
 from .brep.topology import QuadTopology
 from .errors import MeshToNurbsError
+from .features.cuts import Cuts
 from .layout.stages import Layout, MacroTriangles, Tiles
 from .marks import Marks
 from .model import Model
@@ -38,28 +41,33 @@ class _PackedBrep:
     basis_of: Ints  # (Q, 2) along u and v
     points: Floats  # (N, 3) the nets, one after another
     topology: QuadTopology
+    features: Detail | None = None
 
     @classmethod
     def pack(cls, brep: Brep) -> "_PackedBrep":
         numbers: dict[Basis, int] = {}
         basis_of = [[numbers.setdefault(basis, len(numbers)) for basis in (each.u, each.v)] for each in brep.patches]
         points = np.concatenate([patch.points.reshape(-1, 3) for patch in brep.patches])
-        return cls(tuple(numbers), np.array(basis_of), points, brep.topology)
+        return cls(tuple(numbers), np.array(basis_of), points, brep.topology, brep.features)
 
     def unpack(self) -> Brep:
         pairs = [(self.bases[u], self.bases[v]) for u, v in self.basis_of]
         nets = np.split(self.points, np.cumsum([u.size * v.size for u, v in pairs])[:-1])
         patches = (Patch(u, v, net.reshape(u.size, v.size, 3)) for (u, v), net in zip(pairs, nets, strict=True))
-        return Brep(tuple(patches), self.topology)
+        return Brep(tuple(patches), self.topology, self.features)
 
 
 _KINDS: dict[str, type] = {
     "basis": Basis,
     "brep": _PackedBrep,
+    "cuts": Cuts,
+    "cylinder": Cylinder,
+    "detail": Detail,
     "layout": Layout,
     "marks": Marks,
     "model": Model,
     "patch": Patch,
+    "plane": Plane,
     "settings": Settings,
     "tiles": Tiles,
     "topology": QuadTopology,

@@ -99,6 +99,21 @@ def truss(seed=0, genus=3, spacing=0.06):
     return Shape(*mesh_of(field, corners.min(axis=0) - 0.3, corners.max(axis=0) + 0.3, spacing), genus, distance)
 
 
+def plate(half=1.0, thickness=0.4, radius=0.35, around=32, rings=1):
+    """A square plate round the origin with a hole along z. `around` is a multiple of 8."""
+    angle = 2 * np.pi * np.arange(around) / around
+    circle = np.column_stack([np.cos(angle), np.sin(angle)])
+    inner, outer = radius * circle, half * circle / np.abs(circle).max(axis=1, keepdims=True)
+    stations = [np.column_stack([xy, np.full(around, z * thickness / 2)]) for xy, z in
+                ((inner, -1), (outer, -1), (outer, 1), (inner, 1))]
+    shares = np.arange(rings)[:, None, None] / rings
+    points = np.concatenate([a + shares * (b - a) for a, b in zip(stations, [*stations[1:], stations[0]], strict=True)])
+    index = np.arange(4 * rings * around).reshape(-1, around)
+    beside = np.roll(index, -1, axis=1)
+    quads = np.stack([index, beside, np.roll(beside, -1, axis=0), np.roll(index, -1, axis=0)], axis=-1)
+    return points.reshape(-1, 3), _triangles(quads)
+
+
 def enclosed_volume(vertices, faces):
     return np.linalg.det((vertices - vertices.mean(axis=0))[faces]).sum() / 6
 

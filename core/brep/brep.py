@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, cross, dot
 from .basis import Basis
+from .detail import Detail
 from .patch import Patch, evaluate_grid
 from .topology import QuadTopology
 
@@ -37,6 +38,11 @@ class Brep:
 
     patches: tuple[Patch, ...]
     topology: QuadTopology
+    features: Detail | None = None
+
+    @cached_property
+    def detail(self) -> Detail:
+        return self.features or Detail.none(len(self.patches))
 
     @cached_property
     def groups(self) -> tuple[PatchGroup, ...]:
@@ -83,7 +89,7 @@ class Brep:
     def scaled(self, factor: float, then_add: Floats | float = 0.0) -> "Brep":
         """A copy, scaled about the origin by a positive factor and then moved."""
         patches = tuple(Patch(patch.u, patch.v, patch.points * factor + then_add) for patch in self.patches)
-        return Brep(patches, self.topology)
+        return Brep(patches, self.topology, self.features and self.features.scaled(factor, then_add))
 
 
 def _evaluate(group: PatchGroup, member: Ints, uv: Floats, derivatives: tuple[tuple[int, int], ...]) -> Floats:

@@ -5,15 +5,17 @@ from functools import cache
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, cross
 from ..brep.basis import Basis
 from ..brep.bodies import Shell, bodies
 from ..brep.bounds import control_box
 from ..brep.brep import Brep
+from ..brep.faces import Boundary, Edge, boundary, trace
 from ..brep.patch import SQUARE, Patch
+from ..brep.shapes import Cylinder, Shape, frame
 from ..errors import ExportError
-from .iges_sections import DEPENDENT, DEPENDENT_LIST, IN_PARAMETER_SPACE, INDEPENDENT, MOST_LINES, Entities
-from .text import reals, resolution
+from .iges_sections import DEFINITION, DEPENDENT, DEPENDENT_LIST, IN_PARAMETER_SPACE, INDEPENDENT, MOST_LINES, Entities
+from .text import real, reals, resolution
 
 _LINE = Basis.uniform(1, 1)
 
@@ -31,51 +33,80 @@ def iges_file(brep: Brep, units: str, name: str, file_name: str, loose: bool) ->
 
 
 def _add_bodies(entities: Entities, brep: Brep) -> None:
+    model = boundary(brep)
     for body in bodies(brep):
-        if not body.outer.closed:
-            _add_shell(entities, brep, body.outer)
-            continue
-        # As in STEP, every closed shell faces away from what it encloses, and a void uses its shell reversed.
-        outer = _add_shell(entities, brep, body.outer)
-        voids = [field for void in body.voids for field in (_add_shell(entities, brep, void), "0")]
-        entities.add(186, [outer, "1", str(len(body.voids)), *voids], INDEPENDENT)
+        outer = _add_shell(entities, brep, model, body.outer)
+        if body.outer.closed:
+            # As in STEP, every closed shell faces away from what it encloses, and a void uses its shell reversed.
+            voids = [field for void in body.voids for field in (_add_shell(entities, brep, model, void), "0")]
+            entities.add(186, [outer, "1", str(len(body.voids)), *voids], INDEPENDENT)
 
 
-def _add_shell(entities: Entities, brep: Brep, shell: Shell) -> str:
-    topology = brep.topology
-    halves = (4 * shell.patches[:, None] + np.arange(4)).ravel()
-    edges, place = np.unique(topology.edge_of[halves], return_inverse=True)
-    edge_list = _add_edge_list(entities, brep, topology.edge_half[edges].tolist(), topology.edge_ends[edges])
-    forward = topology.edge_half[topology.edge_of[halves]] == halves
+def _add_shell(entities: Entities, brep: Brep, model: Boundary, shell: Shell) -> str:
+    patches = set(shell.patches.tolist())
+    faces = [face for face in model.faces if face.patch in patches]
+    edges = np.unique(model.edge_of[[half for face in faces for loop in face.loops for half in loop]]).tolist()
+    edge_list = _add_edge_list(entities, brep, [model.edges[edge] for edge in edges])
+    place = {edge: str(number) for number, edge in enumerate(edges, 1)}
 
     @cache
-    def trace(side: int, along: bool) -> list[str]:
-        """A side in (u, v), running the way its edge does."""
-        ends = np.pad(SQUARE[[side, (side + 1) % 4]], ((0, 0), (0, 1)))
-        return _curve(_LINE, ends if along else ends[::-1], planar=True)
+    def side_trace(side: int, along: bool) -> list[str]:
+        return _planar_curve(_LINE, SQUARE[[side, (side + 1) % 4]][:: 1 if along else -1])
 
-    faces = []
-    for row, number in enumerate(shell.patches.tolist()):
-        surface, uses = entities.add(128, _surface(brep.patches[number])), []
-        for side in range(4):
-            along = bool(forward[4 * row + side])
-            curve = entities.add(126, trace(side, along), IN_PARAMETER_SPACE)
-            uses += ["0", edge_list, str(place[4 * row + side] + 1), str(int(along)), "1", "1", curve]
-        loop = entities.add(508, ["4", *uses], form=1)
-        faces += [entities.add(510, [surface, "1", "1", loop], form=1), "0" if shell.inward else "1"]
+    def use(half: int, on_patch: bool, backwards: bool) -> list[str]:
+        """An edge in a loop, with its trace in a patch's (u, v), running the way the edge does."""
+        along, arc = bool(model.forward[half]), model.edges[model.edge_of[half]].arc
+        fields = ["0", edge_list, place[model.edge_of[half]], str(int(along != backwards))]
+        if not on_patch:
+            return [*fields, "0"]
+        curve = _planar_curve(*trace(brep, half, along, arc)) if arc else side_trace(half % 4, along)
+        return [*fields, "1", "1", entities.add(126, curve, IN_PARAMETER_SPACE)]
+
+    fields = [str(len(faces))]
+    for face in faces:
+        # Loops go by the surface's own normal, which in a hole points into the material.
+        hole = isinstance(face.shape, Cylinder) and face.shape.hole
+        surface = _add_shape(entities, face.shape) if face.shape else entities.add(128, _surface(brep.patches[face.patch]))
+        loops = []
+        for loop in face.loops:
+            uses = [field for half in loop[:: -1 if hole else 1] for field in use(half, not face.shape, hole)]
+            loops.append(entities.add(508, [str(len(loop)), *uses], form=1))
+        bounded = entities.add(510, [surface, str(len(loops)), str(int(face.has_outer_loop)), *loops], form=1)
+        fields += [bounded, str(int(shell.inward == hole))]
     status, form = (DEPENDENT, 1) if shell.closed else (INDEPENDENT, 2)
-    return entities.add(514, [str(len(shell.patches)), *faces], status, form)
+    return entities.add(514, fields, status, form)
 
 
-def _add_edge_list(entities: Entities, brep: Brep, halves: list[int], ends: Ints) -> str:
-    """The edges along these half-edges, which run between the corners `ends` (E, 2)."""
-    corners, place = np.unique(ends.ravel(), return_inverse=True)
+def _add_edge_list(entities: Entities, brep: Brep, edges: list[Edge]) -> str:
+    corners, place = np.unique(np.ravel([edge.ends for edge in edges]), return_inverse=True)
     vertex_list = entities.add(502, [str(len(corners)), *reals(brep.corners[corners])], DEPENDENT_LIST, form=1)
-    fields = [str(len(halves))]
-    for half, (start, end) in zip(halves, (place.reshape(-1, 2) + 1).tolist(), strict=True):
-        curve = entities.add(126, _curve(*brep.patches[half // 4].side(half % 4)))
-        fields += [curve, vertex_list, str(start), vertex_list, str(end)]
+    fields = [str(len(edges))]
+    for edge, (start, end) in zip(edges, (place.reshape(-1, 2) + 1).tolist(), strict=True):
+        fields += [_add_curve(entities, brep, edge), vertex_list, str(start), vertex_list, str(end)]
     return entities.add(504, fields, DEPENDENT_LIST, form=1)
+
+
+def _add_curve(entities: Entities, brep: Brep, edge: Edge) -> str:
+    if arc := edge.arc:
+        placement = np.column_stack([arc.start, cross(arc.axis, arc.start), arc.axis, arc.centre])
+        sweep = 0.0 if edge.ends[0] == edge.ends[1] else arc.sweep
+        numbers = arc.radius * np.array([0, 0, 0, 1, 0, np.cos(sweep), np.sin(sweep)])
+        return entities.add(100, reals(numbers), matrix=entities.add(124, reals(placement), INDEPENDENT))
+    if edge.straight:
+        return entities.add(110, reals(brep.corners[list(edge.ends)]))
+    return entities.add(126, _curve(*brep.patches[edge.half // 4].side(edge.half % 4)))
+
+
+def _add_shape(entities: Entities, shape: Shape) -> str:
+    point = entities.add(116, [*reals(shape.point), "0"])
+    axis, start = (entities.add(123, reals(way), DEFINITION) for way in (shape.axis, frame(shape.axis)[0]))
+    if isinstance(shape, Cylinder):
+        return entities.add(192, [point, axis, real(shape.radius), start], form=1)
+    return entities.add(190, [point, axis, start], form=1)
+
+
+def _planar_curve(basis: Basis, uv: Floats) -> list[str]:
+    return _curve(basis, np.pad(uv, ((0, 0), (0, 1))), planar=True)
 
 
 def _curve(basis: Basis, points: Floats, planar: bool = False) -> list[str]:

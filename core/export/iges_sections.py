@@ -9,6 +9,7 @@ from .text import PRODUCT, plain_ascii, real
 INDEPENDENT = "00000000"
 DEPENDENT = "00010000"
 DEPENDENT_LIST = "00010001"
+DEFINITION = "00010200"
 IN_PARAMETER_SPACE = "00010500"
 
 _UNITS = {"mm": ("2", "MM"), "cm": ("10", "CM"), "m": ("6", "M"), "in": ("1", "INCH")}
@@ -24,12 +25,12 @@ class Entities:
         self._parameters: list[str] = []
         self.line_count = 0
 
-    def add(self, kind: int, parameters: list[str], status: str = DEPENDENT, form: int = 0) -> str:
+    def add(self, kind: int, parameters: list[str], status: str = DEPENDENT, form: int = 0, matrix: str = "0") -> str:
         pointer, first = 2 * len(self._directory) + 1, self.line_count + 1
         lines = _wrap(f"{kind},{','.join(parameters)};", 64)
         self._parameters.append("".join([f"{line:64} {pointer:7}P{n:7}\n" for n, line in enumerate(lines, first)]))
         self._directory.append(
-            f"{kind:8}{first:8}{f'{0:8}' * 6}{status}D{pointer:7}\n"
+            f"{kind:8}{first:8}{f'{0:8}' * 4}{matrix:>8}{0:8}{status}D{pointer:7}\n"
             f"{kind:8}{0:8}{0:8}{len(lines):8}{form:8}{'':24}{0:8}D{pointer + 1:7}\n"
         )
         self.line_count += len(lines)

@@ -1,4 +1,4 @@
-"""STEP AP214: one product, whose shape is solids and sheets of B-spline faces with shared edges and vertices."""
+"""STEP AP214: one product, whose shape is solids and sheets of faces with shared edges and vertices."""
 
 from collections.abc import Iterator
 
@@ -37,10 +37,10 @@ def step_file(brep: Brep, units: str, name: str) -> Iterator[str]:
     return data.file(name, _SCHEMA)
 
 
-def _add_body(data: Instances, body: Body, faces: list[str], label: str) -> str:
+def _add_body(data: Instances, body: Body, faces: dict[int, str], label: str) -> str:
     def add_shell(shell: Shell) -> str:
         kind = "CLOSED_SHELL" if shell.closed else "OPEN_SHELL"
-        return data.add(f"{kind}('',{aggregate(faces[patch] for patch in shell.patches)})")
+        return data.add(f"{kind}('',{aggregate(faces[patch] for patch in shell.patches.tolist() if patch in faces)})")
 
     outer = add_shell(body.outer)
     if not body.outer.closed:

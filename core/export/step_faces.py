@@ -4,69 +4,106 @@ from functools import cache, lru_cache
 
 import numpy as np
 
+from ..arrays import Floats, unit
 from ..brep.basis import Basis
 from ..brep.bodies import Shell
 from ..brep.brep import Brep
+from ..brep.faces import Boundary, Edge, boundary, trace
 from ..brep.patch import SQUARE
+from ..brep.shapes import Cylinder, Shape, frame
 from .part21 import Instances, aggregate, logical
-from .text import reals
+from .text import real, reals
 
 _LINE = Basis.uniform(1, 1)
 
 
-def add_faces(data: Instances, brep: Brep, shells: list[Shell]) -> list[str]:
-    """One face a patch. Those of an inward shell are reversed, as every closed shell of STEP faces outward."""
-    surfaces, sides = [], []
-    for patch in brep.patches:
+def add_faces(data: Instances, brep: Brep, shells: list[Shell]) -> dict[int, str]:
+    """Each face, by one of its patches. Those of an inward shell are reversed: a closed shell of STEP faces outward."""
+    model, surfaces, sides = boundary(brep), {}, {}
+    for face in model.faces:
+        if face.shape:
+            surfaces[face.patch] = _add_shape(data, face.shape)
+            continue
+        patch = brep.patches[face.patch]
         names, width = data.add_points(patch.points), patch.v.size
         rows = [names[start : start + width] for start in range(0, len(names), width)]
-        surfaces.append(data.add(_surface(patch.u, patch.v, rows)))
-        sides += [names[::width], rows[-1], names[::-width], rows[0][::-1]]
-    edges = _add_edges(data, brep, surfaces, sides)
+        surfaces[face.patch] = data.add(_surface(patch.u, patch.v, rows))
+        sides |= dict(enumerate([names[::width], rows[-1], names[::-width], rows[0][::-1]], 4 * face.patch))
+    edges = _add_edges(data, brep, model, surfaces, sides)
 
-    topology = brep.topology
-    forward = topology.edge_half[topology.edge_of] == np.arange(len(sides))
-    uses = [
-        data.add(f"ORIENTED_EDGE('',*,*,{edges[edge]},{logical(along)})")
-        for edge, along in zip(topology.edge_of.tolist(), forward.tolist(), strict=True)
-    ]
-    faces = [""] * len(surfaces)
-    for shell in shells:
-        sense = logical(not shell.inward)
-        for number in shell.patches.tolist():
-            loop = data.add(f"EDGE_LOOP('',{aggregate(uses[4 * number : 4 * number + 4])})")
-            bound = data.add(f"FACE_OUTER_BOUND('',{loop},{sense})")
-            faces[number] = data.add(f"ADVANCED_FACE('',({bound}),{surfaces[number]},{sense})")
+    inward = {patch for shell in shells if shell.inward for patch in shell.patches.tolist()}
+    faces = {}
+    for face in model.faces:
+        outward, bounds = face.patch not in inward, []
+        for number, halves in enumerate(face.loops):
+            uses = [f"ORIENTED_EDGE('',*,*,{edges[model.edge_of[h]]},{logical(model.forward[h])})" for h in halves]
+            loop = data.add(f"EDGE_LOOP('',{aggregate(map(data.add, uses))})")
+            kind = "FACE_OUTER_BOUND" if number == 0 and face.has_outer_loop else "FACE_BOUND"
+            bounds.append(data.add(f"{kind}('',{loop},{logical(outward)})"))
+        sense = logical(outward != (isinstance(face.shape, Cylinder) and face.shape.hole))
+        faces[face.patch] = data.add(f"ADVANCED_FACE('',{aggregate(bounds)},{surfaces[face.patch]},{sense})")
     return faces
 
 
-def _add_edges(data: Instances, brep: Brep, surfaces: list[str], sides: list[list[str]]) -> list[str]:
-    """Each edge comes with its trace in both faces' (u, v), so that no reader has to find it by projection."""
+def _add_edges(
+    data: Instances, brep: Brep, model: Boundary, surfaces: dict[int, str], sides: dict[int, list[str]]
+) -> list[str]:
+    """Each edge comes with its trace in the (u, v) of its patches, so that no reader has to find it by projection."""
     plane = data.add(
         "(GEOMETRIC_REPRESENTATION_CONTEXT(2) PARAMETRIC_REPRESENTATION_CONTEXT() REPRESENTATION_CONTEXT('','2D'))"
     )
-    square = [data.add(f"CARTESIAN_POINT('',{aggregate(reals(corner))})") for corner in SQUARE]
+
+    def add_trace(basis: Basis, uv: Floats, scale: float = 1.0) -> str:
+        points = [data.add(f"CARTESIAN_POINT('',{aggregate(reals(point))})") for point in uv]
+        return data.add(f"DEFINITIONAL_REPRESENTATION('',({data.add(_curve(basis, points, scale))}),{plane})")
 
     @cache
-    def trace(start: int, end: int) -> str:
-        line = data.add(_curve(_LINE, [square[start % 4], square[end % 4]]))
-        return data.add(f"DEFINITIONAL_REPRESENTATION('',({line}),{plane})")
+    def side_trace(side: int, along: bool) -> str:
+        return add_trace(_LINE, SQUARE[[side, (side + 1) % 4]][:: 1 if along else -1])
 
-    topology = brep.topology
-    vertices = [data.add(f"VERTEX_POINT('',{point})") for point in data.add_points(brep.corners)]
+    @cache
+    def vertex(corner: int) -> str:
+        return data.add(f"VERTEX_POINT('',{data.add_points(brep.corners[corner])[0]})")
+
     edges = []
-    for half, (start, end) in zip(topology.edge_half.tolist(), topology.edge_ends.tolist(), strict=True):
-        curve = data.add(_curve(brep.patches[half // 4].side(half % 4)[0], sides[half]))
-        traces = [data.add(f"PCURVE('',{surfaces[half // 4]},{trace(half % 4, half % 4 + 1)})")]
-        if (twin := int(topology.twin[half])) >= 0:
-            traces.append(data.add(f"PCURVE('',{surfaces[twin // 4]},{trace(twin % 4 + 1, twin % 4)})"))
-        geometry = data.add(f"SURFACE_CURVE('',{curve},{aggregate(traces)},.CURVE_3D.)")
-        edges.append(data.add(f"EDGE_CURVE('',{vertices[start]},{vertices[end]},{geometry},.T.)"))
+    for edge in model.edges:
+        curve, traces = _add_curve(data, brep, edge, sides), []
+        for half, along in ((edge.half, True), (int(brep.topology.twin[edge.half]), False)):
+            if half in sides:
+                own = add_trace(*trace(brep, half, along, edge.arc), edge.arc.sweep) if edge.arc else side_trace(half % 4, along)
+                traces.append(data.add(f"PCURVE('',{surfaces[half // 4]},{own})"))
+        if traces:
+            curve = data.add(f"SURFACE_CURVE('',{curve},{aggregate(traces)},.CURVE_3D.)")
+        edges.append(data.add(f"EDGE_CURVE('',{vertex(edge.ends[0])},{vertex(edge.ends[1])},{curve},.T.)"))
     return edges
 
 
-def _curve(basis: Basis, points: list[str]) -> str:
-    counts, knots = _knots(basis)
+def _add_curve(data: Instances, brep: Brep, edge: Edge, sides: dict[int, list[str]]) -> str:
+    if arc := edge.arc:
+        return data.add(f"CIRCLE('',{_add_axes(data, arc.centre, arc.axis, arc.start)},{real(arc.radius)})")
+    if edge.straight:
+        start, end = brep.corners[list(edge.ends)]
+        vector = data.add(f"VECTOR('',{_add_direction(data, unit(end - start))},1.)")
+        return data.add(f"LINE('',{data.add_points(start)[0]},{vector})")
+    basis, points = brep.patches[edge.half // 4].side(edge.half % 4)
+    return data.add(_curve(basis, sides.get(edge.half) or data.add_points(points)))
+
+
+def _add_shape(data: Instances, shape: Shape) -> str:
+    axes = _add_axes(data, shape.point, shape.axis, frame(shape.axis)[0])
+    return data.add(f"CYLINDRICAL_SURFACE('',{axes},{real(shape.radius)})" if isinstance(shape, Cylinder) else f"PLANE('',{axes})")
+
+
+def _add_axes(data: Instances, origin: Floats, z: Floats, x: Floats) -> str:
+    return data.add(f"AXIS2_PLACEMENT_3D('',{data.add_points(origin)[0]},{_add_direction(data, z)},{_add_direction(data, x)})")
+
+
+def _add_direction(data: Instances, direction: Floats) -> str:
+    return data.add(f"DIRECTION('',{aggregate(reals(direction))})")
+
+
+def _curve(basis: Basis, points: list[str], scale: float = 1.0) -> str:
+    counts, knots = _knots(basis, scale)
     return (
         f"B_SPLINE_CURVE_WITH_KNOTS('',{basis.degree},{aggregate(points)},\n"
         f".UNSPECIFIED.,.F.,.F.,{counts},{knots},.UNSPECIFIED.)"
@@ -83,7 +120,7 @@ def _surface(u: Basis, v: Basis, rows: list[list[str]]) -> str:
 
 
 @lru_cache(maxsize=64)
-def _knots(basis: Basis) -> tuple[str, str]:
+def _knots(basis: Basis, scale: float = 1.0) -> tuple[str, str]:
     """The multiplicities, and the distinct knots."""
     knots, counts = np.unique(basis.knots, return_counts=True)
-    return aggregate(map(str, counts.tolist())), aggregate(reals(knots))
+    return aggregate(map(str, counts.tolist())), aggregate(reals(scale * knots))

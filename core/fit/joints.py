@@ -45,17 +45,18 @@ def shear(t: Floats, start_lean: Floats | float, end_lean: Floats | float) -> Fl
     return start_lean * np.maximum(0.0, 1 - 2 * t) ** 2 - end_lean * np.maximum(0.0, 2 * t - 1) ** 2
 
 
-@lru_cache(maxsize=256)
-def corner_freedom(patches: int, on_rim: bool, lean: float | None) -> Floats:
+@lru_cache(maxsize=1024)
+def corner_freedom(patches: int, leans: tuple[float | None, ...]) -> Floats:
     """A basis, as columns, of the (tangents, second derivatives, twists) that suit every edge at a corner.
 
-    Edge k lies between patches k - 1 and k. A corner on the rim has one more edge than patches. No lean, no condition.
+    Edge k lies between patches k - 1 and k, and has no lean if it may kink. On the rim there is one more edge than
+    there are patches.
     """
-    edges = patches + on_rim
-    if lean is None or (on_rim and patches == 1):
+    edges = len(leans)
+    inner = np.flatnonzero([lean is not None for lean in leans])
+    if not len(inner):
         return np.eye(2 * edges + patches)
-    inner = np.arange(int(on_rim), patches)
-    pick, twist = np.eye(edges), np.eye(patches)
+    lean, pick, twist = np.array([[leans[k]] for k in inner], dtype=np.float64), np.eye(edges), np.eye(patches)
     tangents = null_space(pick[inner - 1] + pick[(inner + 1) % edges] - lean * pick[inner], rcond=1e-9)
     # The derivative of the condition at t = 0: twist_left + twist_right = lean (second - 4 tangent).
     others = np.hstack([-lean * pick[inner], twist[inner] + twist[inner - 1]])

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array, hstack
 
 from ..arrays import Bools, Floats, Ints
+from ..brep.detail import Detail
 from ..brep.topology import QuadTopology
 from ..mesh.connectivity import next_half_edge
 from .joints import JET, Family, corner_freedom, side_map
@@ -28,13 +29,24 @@ class Skeleton:
 class Network:
     topology: QuadTopology
     family: Family
-    angle: Floats  # (C,) the total angle that the patches at each corner should fill
+    angle: Floats  # (4 Q,) what each patch should fill at each of its corners; the same all round a smooth sector
     pinned: Bools  # (C,) corners that stay where they are
+    detail: Detail
 
     @cached_property
     def lean(self) -> Floats:
-        lean = 2 * np.cos(self.angle / self.topology.valence)
+        """(4 Q,) at the start of each half-edge."""
+        lean = 2 * np.cos(self.angle)
         return np.where(np.abs(lean) < 1e-9, 0.0, lean)
+
+    @cached_property
+    def curves(self) -> Bools:
+        return self.detail.curves(self.topology)
+
+    @cached_property
+    def smooth(self) -> Bools:
+        """(4 Q,) the half-edges across which the basis itself keeps the tangent plane. A plane needs no such help."""
+        return ~self.curves & ~np.repeat(self.detail.flat, 4) & self.family.smooth
 
     def skeleton(self, levels: Ints) -> Skeleton:
         """An edge has the lower level of its two patches."""
@@ -45,17 +57,18 @@ class Network:
         ring_start = np.concatenate([[0], np.cumsum(4 * sides)])
         kinds = np.column_stack(
             [
-                self.lean[topology.edge_ends] * family.smooth,
+                self.smooth[half],
+                self.lean[half] * self.smooth[half],
+                self.lean[twin] * self.smooth[half],
                 levels[half // 4],
                 np.where(twin < 0, -1, levels[twin // 4]),
             ]
         )
-        kinds[twin < 0, :2] = 0.0
         blocks, owners, used = _Blocks(), [corner_owner], corner_matrix.shape[0]
-        for (start, end, left, right), edges in _grouped(kinds):
+        for (smooth, start, end, left, right), edges in _grouped(kinds):
             on_rim = bool(right < 0)
             edge_basis = family.basis(int(left if on_rim else min(left, right)))
-            leans = (start, end) if family.smooth and not on_rim else None
+            leans = (start, end) if smooth else None
             for level, halves, is_left in [(left, half[edges], True), (right, twin[edges], False)][: 2 - on_rim]:
                 block = side_map(edge_basis, family.basis(int(level)), leans, on_rim, is_left)
                 own = block.shape[2] - 2 * JET
@@ -80,8 +93,10 @@ class Network:
         start = count + np.cumsum(sizes) - sizes
         blocks, owners, used = _Blocks(), [np.arange(count)], count
         blocks.add(owners[0][:, None], owners[0][:, None], np.ones((1, 1)))
-        for (patches, rim, lean), members in _grouped(np.column_stack([valence, on_rim, self.lean])):
-            block = corner_freedom(int(patches), bool(rim), lean if self.family.smooth else None)
+        leans = np.full((count, edges.max()), np.inf)
+        leans[corner[self.smooth], place[self.smooth]] = self.lean[self.smooth]
+        for (patches, ways, *own), members in _grouped(np.column_stack([valence, edges, leans])):
+            block = corner_freedom(int(patches), tuple(None if lean == np.inf else lean for lean in own[: int(ways)]))
             columns = used + np.arange(len(members) * block.shape[1]).reshape(len(members), -1)
             blocks.add(start[members, None] + np.arange(len(block)), columns, block)
             owners.append(np.repeat(members, block.shape[1]))

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, argmax_by
+from ..arrays import TINY, Bools, Floats, Ints, argmax_by
 from ..measure.crossings import crossing_patches
 from ..measure.distances import Gaps, Gauge
 from ..measure.folds import find_folds, warped_patches
 from ..measure.inspection import KEPT_VOLUME, Inspection
 from .element import CELLS
+from .exactness import inexact_halves
 from .fitter import Fitter
 
 MOST_ROUNDS = 16
@@ -39,7 +40,8 @@ class Refinement:
     def __post_init__(self) -> None:
         count = len(self.free)
         self._misses, self._faults = np.zeros(count, dtype=np.int64), np.zeros(count, dtype=np.int64)
-        self._warped = np.empty(0, dtype=np.int64)
+        self._warped = self._inexact = np.empty(0, dtype=np.int64)
+        self._is_fitted = self.fitter.network.detail.shape_of < 0
         self._budget = max(CONTROL_POINT_BUDGET, 3 * count * self.fitter.network.family.basis(0).size ** 2)
 
     def first_look(self) -> Inspection:
@@ -61,12 +63,13 @@ class Refinement:
             brep, changed = self.fitter.brep, np.flatnonzero(active)
             unchecked |= active
             self._warped = np.intersect1d(warped_patches(brep), np.flatnonzero(self.fitter.effort < _EFFORT_ON_WARPS))
+            self._inexact = inexact_halves(brep, self.fitter.conditions)
             gaps, folds = self.gauge.gaps(brep, changed), find_folds(brep, np.union1d(changed, look.folded))
             look = Inspection(brep, gaps, *folds, look.crossing[:0], look.crossing_points[:0])
             troubled = self._troubled(look)
             if not troubled.any() or (round_number >= _QUICK_ROUNDS and troubled.mean() < 0.5):
                 gaps = Gaps.joined(gaps, self.gauge.peaks(brep, self.tolerance or np.inf))
-                look = Inspection(brep, gaps, *folds, *crossing_patches(brep, np.flatnonzero(unchecked)))
+                look = Inspection(brep, gaps, *folds, *crossing_patches(brep, np.flatnonzero(unchecked)), self._inexact // 4)
                 unchecked[:] = False
                 unchecked[look.crossing] = True
                 idle = 0 if best is None or look.badness(self.tolerance) < best.badness(self.tolerance) else idle + 1
@@ -84,6 +87,7 @@ class Refinement:
         troubled = missing & (self._misses < 3) & pulling_may_do & (missing.mean() < 0.5 or not self._misses.any())
         troubled[self._affordable(1.0 * (missing & self.free))] = True
         troubled[np.union1d(look.unsound, self._warped)] = True
+        troubled[self._affordable(1.0 * self._beside(self._inexact))] = True
         return troubled & self.free
 
     def _missing(self, look: Inspection) -> Bools:
@@ -106,6 +110,10 @@ class Refinement:
             urgency *= (urgency > largest) & (urgency > 1) | (missing & ((self._misses > 1) | (largest > 1.5)))
         if self.tolerance or fitter.network.family.smooth:
             urgency[stubborn[(self._faults[stubborn] > 2) & (fitter.levels[stubborn] < 2)]] = np.inf
+        urgency[~self._is_fitted & ~missing & np.isfinite(urgency)] = 0.0
+        urgency[self._beside(self._inexact)] = np.inf
+        # An edge has the spans of its coarser side, so those beyond a curve follow.
+        urgency[self._beside(np.flatnonzero(np.repeat(missing & (urgency > 0), 4) & fitter.network.curves))] += 1.0
         chosen = self._affordable(np.where(self.free, urgency, 0.0))
         fitter.refine(chosen)
         self._misses[chosen] = self._faults[chosen] = 0
@@ -117,6 +125,12 @@ class Refinement:
         wanted = np.flatnonzero((urgency > 0) & (levels < HIGHEST_LEVEL))
         wanted = wanted[np.argsort(-urgency[wanted], kind="stable")]
         return wanted[sizes[levels].sum() + np.cumsum(np.diff(sizes)[levels[wanted]]) <= self._budget]
+
+    def _beside(self, halves: Ints) -> Bools:
+        """The coarser of the patches on each side of the half-edges."""
+        twin, levels = self.fitter.network.topology.twin[halves], self.fitter.levels
+        sides = np.stack([halves, np.where(twin < 0, halves, twin)]) // 4
+        return np.bincount(sides[levels[sides] == levels[sides].min(axis=0)], minlength=len(levels)) > 0
 
     def _with_neighbours(self, patches: Bools) -> Bools:
         quads = self.fitter.network.topology.quads
@@ -134,12 +148,14 @@ class Refinement:
         return np.nan_to_num(self.volumes - self.fitter.brep.shell_volumes())
 
     def _volume_is_off(self) -> bool:
-        return bool(self.free.all() and abs(self._lacking_volume().sum()) > KEPT_VOLUME / 2 * np.nansum(self.volumes))
+        adjustable = self.free.all() and (self._is_fitted & (np.abs(self.fitter.offset) < self.fitter.slack / 3)).any()
+        return bool(adjustable and abs(self._lacking_volume().sum()) > KEPT_VOLUME / 2 * np.nansum(self.volumes))
 
     def _keep_volume(self) -> None:
         """Aim a hair's breadth outside or inside the mesh, the same all over a shell."""
         shell, limit = self.fitter.network.topology.shell_of, self.fitter.slack / 3
-        offset = self.fitter.offset + (self._lacking_volume() / np.bincount(shell, self.fitter.areas))[shell]
+        areas = np.bincount(shell, self.fitter.areas * self._is_fitted) + TINY
+        offset = self.fitter.offset + (self._lacking_volume() / areas)[shell]
         self.fitter.offset = offset.clip(-limit, limit)
 
 

@@ -1,30 +1,61 @@
 """From a layout to what the fit needs to know about its corners and shells."""
 
 import numpy as np
-from scipy.spatial import cKDTree
 
-from ..arrays import Floats, dot
+from ..arrays import Floats, Ints, dot
+from ..brep.detail import Detail
+from ..brep.shapes import onto
 from ..brep.topology import QuadTopology
-from ..layout.rim import rim_corners
+from ..features.cuts import Cuts
+from ..layout.rim import filled_angles
 from ..layout.stages import Layout
+from ..mesh.connectivity import components, half_edges, pair_keys
 from ..mesh.geometry import area_vectors
 from .joints import Family
 from .network import Network
 
 
-def network_of(layout: Layout, family: Family, pinned_points: Floats) -> Network:
-    """Corners at the pinned points (K, 3) and at sharp turns of an open border stay where they are."""
-    topology = QuadTopology.from_quads(layout.corners)
-    angle = np.full(topology.corner_count, 2 * np.pi)
-    angle[layout.corners.ravel()[topology.twin < 0]] = np.pi
-    pinned = np.zeros(topology.corner_count, dtype=bool)
-    if (topology.twin < 0).any():
-        sharp, angles = rim_corners(layout.vertices, layout.faces)
-        _, sites, which = np.intersect1d(layout.sites, sharp, return_indices=True)
-        pinned[sites], angle[sites] = True, angles[which].round(2)
-    if len(pinned_points):
-        pinned |= cKDTree(pinned_points).query(layout.vertices[layout.sites])[0] < 1e-7
-    return Network(topology, family, angle, pinned)
+def network_of(layout: Layout, family: Family, pinned_sites: Ints) -> Network:
+    """The pinned sites stay where they are, as do those at sharp turns of an uncut mesh's border."""
+    apart = QuadTopology.from_quads(layout.corners)
+    angles = filled_angles(layout.vertices, layout.faces, layout.cuts)[layout.sites]
+    topology, detail = _glued(layout, apart, layout.cuts) if layout.cuts else (apart, Detail.none(len(apart.quads)))
+    held = ~np.isin(angles, [np.pi, 2 * np.pi]) & (layout.cuts is None)
+    held[pinned_sites] = True
+    pinned = np.bincount(topology.quads.ravel(), held[layout.corners.ravel()]) > 0
+    return Network(topology, family, (angles / apart.valence)[layout.corners.ravel()], pinned, detail)
+
+
+def corner_points(layout: Layout, network: Network) -> Floats:
+    """(C, 3) on the mesh, or on the shapes that meet there."""
+    quads, points = network.topology.quads, np.empty((network.topology.corner_count, 3))
+    points[quads] = layout.vertices[layout.sites[layout.corners]]
+    for _ in range(20 if network.pinned.any() else 0):
+        for number, shape in enumerate(network.detail.shapes):
+            own = quads[network.detail.shape_of == number]
+            points[own] = onto(shape, points[own])
+    return points
+
+
+def _glued(layout: Layout, apart: QuadTopology, cuts: Cuts) -> tuple[QuadTopology, Detail]:
+    """The quads joined across the cuts again."""
+    sites = cuts.welded(layout.sites[layout.corners])
+    cut = np.flatnonzero(apart.twin < 0)
+    start, end = (ends[cut] for ends in half_edges(sites))
+    keys = pair_keys(start, end)
+    order = np.argsort(keys, kind="stable")
+    first = np.flatnonzero(np.diff(keys[order]) == 0)
+    twin, creases = apart.twin.copy(), np.zeros(len(apart.twin), dtype=bool)
+    twin[cut[order[first]]], twin[cut[order[first + 1]]] = cut[order[first + 1]], cut[order[first]]
+    for path, sharp in zip(cuts.paths, cuts.sharp, strict=True):
+        stops = path[np.isin(path, sites)]
+        sides = pair_keys(stops, np.roll(stops, 1))[0 if path[0] == path[-1] else 1 :]
+        creases[cut[np.isin(keys, sides)]] = sharp
+    shell = components(layout.faces[:, [0, 1, 1, 2]].reshape(-1, 2), len(layout.vertices))
+    shape_of = np.empty(shell.max() + 1, dtype=np.int64)
+    shape_of[shell[: len(cuts.shape_of)]] = cuts.shape_of
+    detail = Detail(cuts.shapes, shape_of[shell[layout.sites[layout.corners[:, 0]]]], creases & (twin >= 0))
+    return QuadTopology(np.unique(sites.ravel(), return_inverse=True)[1].reshape(-1, 4), twin), detail
 
 
 def shell_volumes(layout: Layout, topology: QuadTopology, total: float | None) -> Floats:
@@ -32,3 +63,14 @@ def shell_volumes(layout: Layout, topology: QuadTopology, total: float | None) -
     flux = dot(layout.vertices[layout.faces[:, 0]], area_vectors(layout.vertices, layout.faces)) / 3
     volumes = np.where(topology.shell_is_closed, np.bincount(topology.shell_of[layout.labels], flux), np.nan)
     return volumes * total / volumes.sum() if total and topology.shell_is_closed.all() else volumes
+
+
+def gained_volumes(layout: Layout, detail: Detail) -> Floats:
+    """(Q,) what lies between the mesh and the shapes. A true boss holds more than its facets, and should."""
+    gained = np.zeros(len(layout.faces))
+    for number, shape in enumerate(detail.shapes):
+        rows = np.flatnonzero(detail.shape_of[layout.labels] == number)
+        corners, vectors = layout.vertices[layout.faces[rows]], area_vectors(layout.vertices, layout.faces[rows])
+        middles = (corners + np.roll(corners, 1, axis=1)) / 2
+        gained[rows] = -shape.heights(middles).mean(axis=1) * dot(shape.normals(middles.mean(axis=1)), vectors)
+    return np.bincount(layout.labels, gained).astype(np.float64)

@@ -3,13 +3,14 @@
 Each patch's interior follows from its outer rings, so only the unknowns of corners and edges are coupled.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.sparse import block_diag, bsr_array, csr_array, diags_array
 from scipy.sparse.linalg import splu
 
 from ..arrays import Bools, Floats, Ints, expand
+from .exactness import Condition, Exactness
 from .space import Space
 
 Solve = Callable[[Floats], Floats]
@@ -18,7 +19,7 @@ Solve = Callable[[Floats], Floats]
 class Solver:
     """`kind` is global, one sparse solve, or local: corners, then boundaries, then interiors, each by itself."""
 
-    def __init__(self, space: Space, kind: str) -> None:
+    def __init__(self, space: Space, kind: str, held: Sequence[Condition] = ()) -> None:
         self._space, self.kind = space, kind
         skeleton, pinned = space.network.skeleton(space.levels), np.flatnonzero(space.network.pinned)
         member, place = expand(np.diff(skeleton.ring_start)[space.members])
@@ -36,12 +37,47 @@ class Solver:
         owner = skeleton.owner[free]
         is_corner = owner < space.network.topology.corner_count
         self._solve = _factor(system) if kind == "global" else _in_three_steps(system, owner, is_corner)
+        self._exactness = Exactness(space, held, self._rings()) if held else None
+        self._flat_interiors = _flat_interiors(space) if held else None
+
+    def restore(self, controls: Floats, rounds: int) -> Floats:
+        """The nearest controls that meet the conditions. The movements that follow keep them, to first order."""
+        if not self._exactness or not self._flat_interiors:
+            return controls
+        for _ in range(rounds if self._exactness.curved else 1):
+            self._exactness.linearise(controls)
+            for _ in range(2):
+                change = self._matrix @ self._exactness.correction(controls)
+                controls = controls + self._complete(change, [0.0] * len(self._space.groups))
+        columns, normals, heights = self._flat_interiors
+        controls[:, columns] -= normals * ((controls[:, columns] * normals).sum(axis=0) - heights)
+        return controls
+
+    def _rings(self) -> csr_array:
+        """The matrix from the unknowns to the controls, leaving out the interiors."""
+        space = self._space
+        rows = np.concatenate([(space.first_control[g.members, None] + g.element.ring).ravel() for g in space.groups])
+        places = rows, np.arange(len(rows))
+        return csr_array((np.ones(len(rows)), places), shape=(space.control_count, len(rows))) @ self._matrix
+
+    def _in_planes(self, values: Floats) -> Floats:
+        if self._flat_interiors:
+            columns, normals, _ = self._flat_interiors
+            values = values.copy()
+            values[:, columns] -= normals * (values[:, columns] * normals).sum(axis=0)
+        return values
 
     def start(self, pinned_positions: Floats) -> Floats:
         """Controls whose seams are right and whose pinned corners are in place."""
         return self._complete(self._positions @ pinned_positions, [0.0] * len(self._space.groups))
 
     def __call__(self, forces: Floats) -> Floats:
+        if not self._exactness:
+            return self.unheld(forces)
+        return self._in_planes(self.unheld(self._in_planes(forces), self._exactness.project))
+
+    def unheld(self, forces: Floats, project: Solve = np.asarray) -> Floats:
+        """The movement without regard to the conditions."""
         on_rings, interiors = [], []
         for group in self._space.groups:
             factors, follow, _ = group.element.condensed
@@ -49,7 +85,8 @@ class Solver:
             inside = nets[:, group.element.interior]
             on_rings.append((nets[:, group.element.ring] + inside @ follow).reshape(3, -1))
             interiors.append(factors.solve(inside.T).T)
-        return self._complete(self._matrix @ self._solve(self._matrix.T @ np.hstack(on_rings).T), interiors)
+        unknowns = project(self._solve(project(self._matrix.T @ np.hstack(on_rings).T)))
+        return self._complete(self._matrix @ unknowns, interiors)
 
     def _complete(self, rings: Floats, interiors: list[Floats] | list[float]) -> Floats:
         controls, start = np.empty((3, self._space.control_count)), 0
@@ -78,6 +115,18 @@ def conjugate_gradients(stiffness: Solve, solver: Solve, forces: Floats, steps: 
         progress = np.vdot(forces, guess)
         direction = guess + progress / before * direction
     return movement
+
+
+def _flat_interiors(space: Space) -> tuple[Ints, Floats, Floats]:
+    """The inner controls of the patches on planes, with the normal (3, N) and the height of the plane of each."""
+    detail = space.network.detail
+    columns, shapes = [], []
+    for group in space.groups:
+        members = group.members[detail.flat[group.members]]
+        columns.append((space.first_control[members, None] + group.element.interior).ravel())
+        shapes.append(np.repeat(detail.shape_of[members], len(group.element.interior)))
+    planes = np.array([[*shape.axis, shape.axis @ shape.point] for shape in detail.shapes])[np.concatenate(shapes)]
+    return np.concatenate(columns), planes[:, :3].T, planes[:, 3]
 
 
 def _repeated(block: Floats, count: int) -> csr_array:

@@ -83,8 +83,9 @@ class SeamBending:
     def __init__(self, space: Space) -> None:
         network, topology = space.network, space.network.topology
         halves = topology.seams[(space.first_control[topology.seams // 4] >= 0).all(axis=1)]
+        halves = halves[~network.curves[halves[:, 0]] & ~network.detail.flat[halves[:, 0] // 4]]
         t = (np.arange(_SEAM_SAMPLES) + 0.5) / _SEAM_SAMPLES
-        leans = network.lean[topology.quads.ravel()[halves]]
+        leans = network.lean[halves]
         sheared = shear(t, leans[:, :1], leans[:, 1:]).ravel()
         sides = []
         for half, way, sign in ((halves[:, 0], t, 1.0), (halves[:, 1], 1 - t, -1.0)):

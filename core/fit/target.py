@@ -11,7 +11,8 @@ from ..mesh.geometry import vertex_normals
 
 
 class Target:
-    def __init__(self, vertices: Floats, faces: Ints) -> None:
+    def __init__(self, vertices: Floats, faces: Ints, is_cut: bool = False) -> None:
+        self._most_turn = 0.5 if is_cut else -0.4  # the cosine at which a fresh search has found another wall
         self.closest = ClosestPoints(vertices, faces)
         self._vertex_normals = vertex_normals(vertices, faces)
         self.outward = unit(self.closest.normals + self._vertex_normals[faces].mean(axis=1))
@@ -44,7 +45,7 @@ class Target:
         rows = np.flatnonzero(feet.distance > far)
         if len(rows):
             fresh = self.closest.find(points[rows], 1)
-            fresh.distance[dot(self.outward[fresh.face], self.outward[feet.face[rows]]) < -0.4] = np.inf
+            fresh.distance[dot(self.outward[fresh.face], self.outward[feet.face[rows]]) < self._most_turn] = np.inf
             feet.adopt(rows, fresh)
         return feet
 

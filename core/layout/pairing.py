@@ -24,7 +24,9 @@ _FORBIDDEN = 100.0
 _INNER_COST = np.array([_FORBIDDEN] * 3 + [0.15, 0.0, 0.1, 0.8, 3.0, 6.0, 10.0, 15.0, _FORBIDDEN])
 _RIM_COST = np.array([_FORBIDDEN] * 2 + [0.0, 0.3, 2.0, 5.0, 10.0, 15.0, 20.0, 25.0, 30.0, _FORBIDDEN])
 _TIP_COST = np.array([_FORBIDDEN, 0.0, 0.5, 3.0, 6.0, 10.0, 15.0, 20.0, 25.0, 30.0, 35.0, _FORBIDDEN])
-_COSTS = np.stack([_INNER_COST, _RIM_COST, _TIP_COST])
+_NOTCH_COST = np.array([_FORBIDDEN] * 2 + [1.5, 0.0, 0.3, 2.0, 5.0, 10.0, 15.0, 20.0, 25.0, _FORBIDDEN])
+_COSTS = np.stack([_TIP_COST, _RIM_COST, _NOTCH_COST, _INNER_COST])
+_ANGLES = np.radians([140, 225, 300])  # between those kinds of corner
 _POOR = 0.6
 
 
@@ -35,12 +37,13 @@ class Pairing:
     faulty: Bools  # (S,) the sites at which no acceptable pairing was found
 
 
-def pair_triangles(triangles: Ints, points: Floats, tips: Bools, known: Ints | None = None) -> Pairing:
-    """The squarest quads from triangles (T, 3) over points (S, K). `tips` are sharp corners of an open border.
+def pair_triangles(triangles: Ints, points: Floats, angles: Floats, weld: Ints, known: Ints | None = None) -> Pairing:
+    """The squarest quads from triangles (T, 3) over points (S, K). The surface fills `angles` round them.
 
+    No quad has two corners with the same `weld`.
     The `known` quads of an earlier pairing stay, except near new triangles and faults.
     """
-    matcher = _Matcher(triangles, points, tips)
+    matcher = _Matcher(triangles, points, angles, weld)
     kept = matcher.among(np.empty((0, 4), dtype=np.int64) if known is None else known)
     best = matcher.completed(kept)
     single = matcher.single(best)
@@ -71,18 +74,18 @@ def share_three_corners(quads: Ints) -> Bools:
 class _Matcher:
     """A matching is a mask over `links`, the inner edges, each of which would be the diagonal of one of `quads`."""
 
-    def __init__(self, triangles: Ints, points: Floats, tips: Bools) -> None:
+    def __init__(self, triangles: Ints, points: Floats, angles: Floats, weld: Ints) -> None:
         twin = twin_half_edges(triangles)
         half = np.flatnonzero(twin > np.arange(len(twin)))
         start, end = half_edges(triangles)
         here, there = start[next_half_edge(half, 3, 2)], start[next_half_edge(twin[half], 3, 2)]
+        half, here, there = (column[weld[here] != weld[there]] for column in (half, here, there))
         self.triangles, self.random = triangles, np.random.default_rng(0)
         self.links = np.stack([half // 3, twin[half] // 3], axis=1)
         self.quads = np.stack([start[half], there, end[half], here], axis=1)
         energy = sum(harmonic_energy(points, apex, start[half], end[half]) for apex in (here, there))
         self.energy = 3 * np.log(energy / 8)  # the logarithm keeps one sliver from ruling its neighbourhood
-        self.kind = np.zeros(len(points), dtype=np.int64)
-        self.kind[start[twin < 0]] = 1 + tips[start[twin < 0]]
+        self.kind = np.searchsorted(_ANGLES, angles)
 
     def among(self, quads: Ints) -> Bools:
         """The links that make one of these quads, whose diagonals run from their first corners."""

@@ -62,6 +62,10 @@ class Partition:
         passed = np.bincount(np.searchsorted(keys, pair_keys(plain.min(axis=1), plain.max(axis=1))), None, len(keys))
         invalid[self.neighbours[crossed - passed != 1]] = True
 
+        if self.terrain.curves:  # the two sides of one site must not meet round the end of a crease
+            one, other = self.terrain.curves.cuts.welded(self.sites)[self.neighbours.T]
+            invalid[self.neighbours[one == other]] = True
+
         ends = self.labels[graph.rim]
         rim_ends = self._count(ends[ends[:, 0] != ends[:, 1]].ravel())
         return invalid | (self.touches_rim & (rim_ends != 2))
@@ -84,6 +88,12 @@ class Partition:
         """(S,) 0 for a good tile, more for one that would make poor quads, and INVALID."""
         surplus = (self.valence - np.where(self.touches_rim, _MOST_TRIANGLES - 3, _MOST_TRIANGLES)).clip(0)
         return np.where(self.invalid, INVALID, self.cramped + surplus)
+
+    @property
+    def face_count(self) -> float:
+        """How many faces the model will have, if the tiles are valid."""
+        shapes = len(self.terrain.curves.cuts.shapes) if self.terrain.curves else 0
+        return shapes + np.count_nonzero(self.terrain.is_free[self.sites[self.triangles[:, 0]]]) / 2
 
     def around(self, chosen: Bools) -> Bools:
         """The chosen tiles and their neighbours."""

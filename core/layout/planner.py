@@ -1,21 +1,26 @@
 """From a mesh to quads, and to denser quads where a fit asks for them."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Bools, Floats, Ints, argmax_by
-from ..errors import LayoutError
+from ..errors import LayoutError, StuckError
+from ..features.cuts import Cuts
 from ..mesh.connectivity import unique_edges
+from .curve_sites import CurveSites
 from .pairing import Pairing, pair_triangles
 from .partition import Partition
-from .rim import TIP_ANGLE, rim_corners
-from .sites import complete, insert, polish, scatter, spread
+from .rim import filled_angles, rim_corners
+from .sites import complete, insert, polish, scatter, scatter_between, spread, thin
 from .stages import MacroTriangles, Tiles
-from .terrain import survey
+from .terrain import Terrain, survey
 from .tiles import cut_tiles
 from .triangles import canonical
 
 _MOST_ATTEMPTS = 60
+_SCALING_ROUNDS = 4
 
 
 class Planner:
@@ -30,19 +35,42 @@ class Planner:
         spacing: float,
         patches: int | None,
         seed: int,
+        cuts: Cuts | None = None,
     ) -> None:
-        """Make about `patches` quads, or else quads `spacing / shrink` long where the mesh is flat."""
-        corners, angles = rim_corners(vertices, faces)
-        self._tips = corners[angles < TIP_ANGLE]
-        self._fixed = np.union1d(pinned, corners).astype(np.int64)
-        count = patches and _sites_for(patches, faces, len(vertices))
-        terrain = survey(vertices, faces, shrink, spacing, count)
-        sites = scatter(terrain, self._fixed, np.random.default_rng(seed))
+        """Make about `patches` faces, or else quads `spacing / shrink` long where the mesh is flat."""
+        self._cuts, self._angles = cuts, filled_angles(vertices, faces, cuts)
         self._quads = np.empty((0, 4), dtype=np.int64)
-        self._settle(spread(terrain, sites, len(self._fixed), count))
+        count, random = patches and _sites_for(patches, faces, len(vertices)), np.random.default_rng(seed)
+        terrain = survey(vertices, faces, shrink, spacing, count, cuts)
+        if terrain.curves:
+            self._fixed = pinned[~terrain.graph.on_rim[pinned]]
+            self._settle(self._spread_between(terrain, terrain.curves, pinned, patches, random))
+        else:
+            self._fixed = np.union1d(pinned, rim_corners(vertices, faces)[0]).astype(np.int64)
+            self._settle(spread(terrain, scatter(terrain, self._fixed, random), len(self._fixed), count))
 
     def tiles(self) -> Tiles:
-        return cut_tiles(self.partition, self._quads)
+        return replace(cut_tiles(self.partition, self._quads), cuts=self._cuts)
+
+    def _spread_between(
+        self, terrain: Terrain, curves: CurveSites, pinned: Ints, patches: int | None, random: np.random.Generator
+    ) -> Partition:
+        """Sites on the cuts and then between them. All the quads of a shape count as one of `patches`."""
+        denser, on_cuts = 1.0, curves.first(pinned, 1.0)
+        if patches and terrain.is_free.any():
+            free, graph = terrain.is_free, terrain.graph
+            euler = free.sum() - free[graph.edges[:, 0]].sum() + free[graph.faces[:, 0]].sum()
+            for _ in range(_SCALING_ROUNDS):
+                trial = terrain.denser(denser)
+                sites = trial.mass @ (trial.inland & free) + free[on_cuts].sum() / 2
+                denser *= np.sqrt(max(patches - len(curves.cuts.shapes) + euler, 1) / sites).clip(0.6, 1.6)
+                on_cuts = curves.first(pinned, denser)
+            terrain = terrain.denser(denser)
+        sites = scatter_between(terrain, np.concatenate([self._fixed, on_cuts]), random)
+        partition = spread(terrain, sites, len(self._fixed), None)
+        if not patches:
+            return partition
+        return thin(partition, len(self._fixed), len(partition.sites) - round(partition.face_count - patches), True)
 
     def add_sites_near(self, positions: Floats) -> None:
         poor = np.zeros(len(self.partition.sites), dtype=bool)
@@ -57,16 +85,19 @@ class Planner:
     def _settle(self, partition: Partition) -> None:
         for _ in range(_MOST_ATTEMPTS):
             partition = self._with_even_rims(partition)
-            points = partition.terrain.points[partition.sites]
+            sites, terrain = partition.sites, partition.terrain
+            angles = np.where(terrain.graph.on_rim, np.pi, 2 * np.pi)
+            angles[: len(self._angles)] = self._angles
+            weld = self._cuts.welded(sites) if self._cuts else sites
             pairing = pair_triangles(
-                canonical(partition.triangles)[0], points, np.isin(partition.sites, self._tips), self._quads
+                canonical(partition.triangles)[0], terrain.points[sites], angles[sites], weld, self._quads
             )
             self._quads = pairing.quads
             if not pairing.faulty.any():
                 self.partition: Partition = partition
                 return
             partition = self._with_more_sites(partition, pairing.faulty)
-        raise LayoutError("The tiles could not be paired into quads: try another seed or more patches")
+        raise StuckError("The tiles could not be paired into quads: try another seed or more patches", terrain.points[sites[pairing.faulty], :3])
 
     def _with_even_rims(self, partition: Partition) -> Partition:
         """A shell has an even number of triangles only if it has an even number of sites on its rim."""
@@ -76,18 +107,20 @@ class Planner:
             odd: Bools = np.bincount(graph.shell[partition.sites[partition.triangles[:, 0]]], minlength=shells) % 2 == 1
             if not odd.any():
                 break
-            added = argmax_by(graph.shell, partition.distance * graph.on_rim, shells)[odd]
+            if curves := partition.terrain.curves:
+                added = curves.for_pairing(partition.sites)
+            else:
+                added = argmax_by(graph.shell, partition.distance * graph.on_rim, shells)[odd]
             sites = np.concatenate([partition.sites, np.setdiff1d(added, partition.sites)])
             partition = complete(Partition.grow(partition.terrain, sites))
         return partition
 
 
 def pair_macro_triangles(triangles: MacroTriangles, tiles: Tiles) -> Pairing:
-    corners, angles = rim_corners(triangles.vertices, triangles.faces)
-    points = np.column_stack([triangles.vertices, triangles.bend])[triangles.sites]
-    pairing = pair_triangles(
-        triangles.corners, points, np.isin(triangles.sites, corners[angles < TIP_ANGLE]), tiles.pairing
-    )
+    sites, cuts = triangles.sites, triangles.cuts
+    points = np.column_stack([triangles.vertices, triangles.bend])[sites]
+    angles = filled_angles(triangles.vertices, triangles.faces, cuts)[sites]
+    pairing = pair_triangles(triangles.corners, points, angles, cuts.welded(sites) if cuts else sites, tiles.pairing)
     if pairing.faulty.any():
         raise LayoutError("These tiles do not pair into quads: build the tiles again with another seed")
     return pairing

@@ -3,12 +3,13 @@
 import numpy as np
 
 from ..arrays import Floats, Ints, dot, norm, unit
+from ..features.cuts import Cuts
 from ..mesh.connectivity import border_half_edges
 from ..mesh.geometry import corner_angles
 
 _SHARP = np.radians(50)
 _REACH = 0.01  # of the longest side: smaller wiggles are no corners
-TIP_ANGLE = np.radians(140)  # a corner that fills less is best filled by one patch
+
 
 
 def rim_loops(faces: Ints) -> list[Ints]:
@@ -46,3 +47,15 @@ def rim_corners(vertices: Floats, faces: Ints) -> tuple[Ints, Floats]:
         return corners, np.empty(0)
     inside = np.bincount(faces.ravel(), corner_angles(vertices, faces).ravel())
     return corners, inside[corners].astype(np.float64)
+
+
+def filled_angles(vertices: Floats, faces: Ints, cuts: Cuts | None) -> Floats:
+    """(V,) the angle that the patches should fill round each vertex."""
+    angles = np.full(len(vertices), 2 * np.pi)
+    angles[border_half_edges(faces)[0]] = np.pi
+    if cuts:
+        angles[: len(cuts.angles)] = cuts.angles
+    else:
+        corners, filled = rim_corners(vertices, faces)
+        angles[corners] = filled.round(2)
+    return angles

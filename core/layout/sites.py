@@ -5,7 +5,8 @@ from itertools import pairwise
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints, argmax_by, dot, max_by, norm, sum_by
-from ..errors import LayoutError
+from ..errors import StuckError
+from .curve_sites import CurveSites
 from .partition import Partition
 from .rim import rim_loops
 from .terrain import Terrain
@@ -15,9 +16,11 @@ _THINNING_ROUNDS = 8
 _ROUNDS_FOR_QUALITY = 14  # after these only invalid tiles get more sites
 _OVERSHOOT = 1.15  # of a wanted count: thinning takes back about that much
 _MOST_INSERTION_ROUNDS = 1000
+_MOST_ROUNDS_AT_CUTS = 60
 _FEWEST_ON_A_SHELL = 8  # the corners of a cube
 _FEWEST_ON_A_RIM = 4
 _FEWEST_VERTICES_IN_A_TILE = 10
+_ENCROACHING = {False: 0.5, True: 0.3}  # of the way to the nearest site; by whether the site is wanted inland
 _SMALL_TILE = 0.6  # of the size that the terrain asks for
 
 
@@ -27,7 +30,21 @@ def scatter(terrain: Terrain, pinned: Ints, random: np.random.Generator) -> Ints
     given = np.concatenate([pinned, *(_along_rim(terrain, loop, pinned) for loop in rim_loops(graph.faces))])
     halves = np.bincount(graph.shell[given], graph.on_rim[given], graph.shell.max() + 1) / 2
     wanted = np.maximum(np.rint(np.bincount(graph.shell, terrain.mass) + halves), _FEWEST_ON_A_SHELL)
-    lot = np.where(graph.on_rim, np.inf, random.exponential(size=len(graph.shell)) / terrain.mass)
+    return _drawn(terrain, given, wanted, ~graph.on_rim, random)
+
+
+def scatter_between(terrain: Terrain, given: Ints, random: np.random.Generator) -> Ints:
+    """First sites on a cut mesh: the given ones, which include those on the cuts, and random ones inland."""
+    graph = terrain.graph
+    on_cuts = np.bincount(graph.shell[given], graph.on_rim[given], graph.shell.max() + 1)
+    wanted = on_cuts + np.rint(np.bincount(graph.shell, terrain.mass * terrain.inland))
+    return _drawn(terrain, given, np.where(on_cuts, wanted, wanted.clip(_FEWEST_ON_A_SHELL)), terrain.inland, random)
+
+
+def _drawn(terrain: Terrain, given: Ints, wanted: Floats, allowed: Bools, random: np.random.Generator) -> Ints:
+    """The given sites, and allowed vertices until each shell has as many as wanted."""
+    graph = terrain.graph
+    lot = np.where(allowed, random.exponential(size=len(graph.shell)) / terrain.mass, np.inf)
     lot[given] = 0.0
     order = np.lexsort((lot, graph.shell))
     rank = np.arange(len(order)) - np.searchsorted(graph.shell[order], graph.shell[order])
@@ -60,16 +77,18 @@ def spread(terrain: Terrain, sites: Ints, fixed: int, count: int | None) -> Part
         if not tiles.poverty.any() or (count and len(tiles.sites) > _OVERSHOOT * count):
             break
         tiles = insert(tiles, tiles.poverty > 0)
-    return _thin(complete(tiles), fixed, count or len(sites), forced=bool(count))
+    return thin(complete(tiles), fixed, count or len(sites), forced=bool(count))
 
 
 def complete(tiles: Partition) -> Partition:
     """Insert sites until every tile is valid. This ends, since tiles of one vertex each are the mesh itself."""
-    for _ in range(_MOST_INSERTION_ROUNDS):
+    for round_number in range(_MOST_INSERTION_ROUNDS):
         if not tiles.invalid.any():
             return tiles
-        tiles = insert(tiles, tiles.invalid)
-    raise LayoutError("The mesh could not be cut into tiles: remesh it, or rebuild it by voxels")
+        known, tiles = len(tiles.sites), insert(tiles, tiles.invalid)
+        if tiles.terrain.curves and (len(tiles.sites) == known or round_number > _MOST_ROUNDS_AT_CUTS):
+            break  # sites on a cut stand only on its given vertices, which can run out
+    raise StuckError("The mesh could not be cut into tiles: remesh it, or rebuild it by voxels", tiles.terrain.points[tiles.sites[tiles.invalid], :3])
 
 
 def insert(tiles: Partition, poor: Bools, inland: bool = False) -> Partition:
@@ -82,7 +101,18 @@ def insert(tiles: Partition, poor: Bools, inland: bool = False) -> Partition:
     if not reach[farthest[poor]].any():
         poor = tiles.around(poor)
     added = farthest[_local_maxima(tiles, reach[farthest] * poor)]
+    if tiles.terrain.curves:
+        added = _clear_of_cuts(tiles, tiles.terrain.curves, added, _ENCROACHING[inland])
     return Partition.grow(tiles.terrain, np.concatenate([tiles.sites, added]))
+
+
+def _clear_of_cuts(tiles: Partition, curves: CurveSites, added: Ints, nearest: float) -> Ints:
+    """A site close to a cut would make a sliver with it, so the cut's side is halved instead (after Ruppert 1995)."""
+    shore, clearance = (values[added] for values in tiles.terrain.shore)
+    on_rim = tiles.terrain.graph.on_rim[added]
+    close = (on_rim | (clearance < nearest * tiles.distance[added])) & (shore >= 0)
+    halving = curves.with_more(tiles.sites, shore[close])
+    return np.concatenate([added[~on_rim & ~(close & (len(halving) > 0))], halving])
 
 
 def polish(tiles: Partition, fixed: int, moving: Bools, steps: int) -> Partition:
@@ -92,7 +122,7 @@ def polish(tiles: Partition, fixed: int, moving: Bools, steps: int) -> Partition
     return tiles
 
 
-def _thin(tiles: Partition, fixed: int, wanted: int, forced: bool) -> Partition:
+def thin(tiles: Partition, fixed: int, wanted: int, forced: bool) -> Partition:
     """Insertion overshoots. Drop the sites of small tiles, or if `forced` of any, until `wanted` are left."""
     if len(tiles.sites) <= wanted:
         return tiles
@@ -100,7 +130,7 @@ def _thin(tiles: Partition, fixed: int, wanted: int, forced: bool) -> Partition:
     for round_number in range(_THINNING_ROUNDS):
         tiles = polish(tiles, fixed, tiles.around(tiles.mass < _SMALL_TILE), round_number % 2)
         size = np.sqrt(np.sqrt(tiles.mass)) + failures[tiles.sites]
-        spare = _spare(tiles, fixed) & (forced | (tiles.mass < _SMALL_TILE))
+        spare = _spare(tiles, fixed) & ((forced & tiles.terrain.is_free[tiles.sites]) | (tiles.mass < _SMALL_TILE))
         dropped = np.flatnonzero(_local_maxima(tiles, spare / size))
         dropped = dropped[np.argsort(size[dropped])][: len(tiles.sites) - wanted]
         if not len(dropped):
@@ -135,7 +165,7 @@ def _centres(tiles: Partition, fixed: int) -> Ints:
     barred = tiles.touches_rim[tiles.labels] & ~terrain.graph.on_rim
     centres = argmax_by(tiles.labels, -dot(offset, offset) - 1e3 * barred, count)
     centres[:fixed] = tiles.sites[:fixed]
-    return centres
+    return np.where(tiles.touches_rim, tiles.sites, centres) if terrain.curves else centres
 
 
 def _spare(tiles: Partition, fixed: int) -> Bools:
@@ -148,15 +178,17 @@ def _rebalance(tiles: Partition, fixed: int) -> Ints:
     size = tiles.mass / np.where(tiles.touches_rim, 0.55, 1.0)  # a tile on the rim is half a tile
     shell = tiles.terrain.graph.shell[tiles.sites]
     spare = _spare(tiles, fixed) & (np.bincount(shell)[shell] > 2 * _FEWEST_ON_A_SHELL)
-    large = np.flatnonzero(_local_maxima(tiles, size))
+    farthest = argmax_by(tiles.labels, tiles.distance * ~tiles.terrain.graph.on_rim, len(size))
+    large = np.flatnonzero(_local_maxima(tiles, size * tiles.terrain.inland[farthest]))
     small = np.flatnonzero(_local_maxima(tiles, spare / size))
     large, small = large[np.argsort(-size[large])], small[np.argsort(size[small])]
     lacking = round(tiles.mass.sum() + np.count_nonzero(tiles.touches_rim) / 2) - len(size)
+    if tiles.terrain.curves:  # a tile in a narrow strip is far less than half a tile
+        lacking = round(tiles.terrain.mass @ tiles.terrain.inland) - np.count_nonzero(~tiles.touches_rim)
     added, large = large[: max(lacking, 0)], large[max(lacking, 0) :]
     dropped, small = small[: max(-lacking, 0)], small[max(-lacking, 0) :]
     pairs = min(len(large), len(small))
     moved = np.count_nonzero(size[large[:pairs]] > 1.9 * size[small[:pairs]])
-    farthest = argmax_by(tiles.labels, tiles.distance * ~tiles.terrain.graph.on_rim, len(size))
     farthest = farthest[np.concatenate([added, large[:moved]])]
     kept = np.delete(tiles.sites, np.concatenate([dropped, small[:moved]]))
     return np.concatenate([kept, np.setdiff1d(farthest[~tiles.terrain.graph.on_rim[farthest]], kept)])

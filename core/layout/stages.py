@@ -1,9 +1,10 @@
 """The results of the layout stages. Each is a working copy of the mesh, cut so that every face lies in one region."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 from ..arrays import Floats, Ints
+from ..features.cuts import Cuts
 
 
 @dataclass(frozen=True, eq=False)
@@ -12,9 +13,10 @@ class Regions:
     faces: Ints  # (F, 3)
     labels: Ints  # (F,) the region of each face, numbered from 0
     sites: Ints  # (S,) vertex numbers
+    cuts: Cuts | None = field(default=None, kw_only=True)  # if there are features; a site on one has a copy a side
 
     def scaled(self, factor: float, then_add: Floats | float = 0.0) -> Self:
-        return replace(self, vertices=self.vertices * factor + then_add)
+        return replace(self, vertices=self.vertices * factor + then_add, cuts=self.cuts and self.cuts.scaled(factor, then_add))
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,9 +8,11 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from ..arrays import Bools, Floats, Ints, norm, unit
+from ..features.cuts import Cuts
 from ..mesh.connectivity import components, pair_keys, unique_edges
 from ..mesh.geometry import face_areas, neighbour_average, vertex_areas, vertex_normals
 from ..mesh.split import halve_long_edges, longer_than
+from .curve_sites import CurveSites
 
 TILE_AREA = np.sqrt(3) / 2  # of a hexagon whose neighbours are at distance one
 TURN = 2.1  # radians that the normal turns from one site to the next, where curvature alone decides
@@ -54,17 +56,41 @@ class Terrain:
     density: Floats  # (V,)
     plain_lengths: Floats  # (E,)
     plain_areas: Floats  # (V,)
+    curves: CurveSites | None = None  # on a mesh that is cut open along features
 
     @classmethod
-    def of(cls, points: Floats, density: Floats, faces: Ints) -> "Terrain":
+    def of(cls, points: Floats, density: Floats, faces: Ints, curves: CurveSites | None = None) -> "Terrain":
         graph = Graph.of(faces, len(points))
         lengths = norm(points[graph.edges[:, 0]] - points[graph.edges[:, 1]])
-        return cls(graph, points, density, lengths + 1e-12, vertex_areas(points, faces) + 1e-24)
+        return cls(graph, points, density, lengths + 1e-12, vertex_areas(points, faces) + 1e-24, curves)
 
     @cached_property
     def mass(self) -> Floats:
         """(V,) the share of a tile that each vertex stands for."""
         return self.plain_areas * self.density**2 / TILE_AREA
+
+    @cached_property
+    def shore(self) -> tuple[Ints, Floats]:
+        """For each vertex, the nearest one that lies inside a curve of the cuts, or -1, and the distance to it."""
+        if not self.curves:
+            return np.full(len(self.points), -1), np.full(len(self.points), np.inf)
+        inside = np.flatnonzero(self.curves.cuts.curve_of >= 0)
+        distance, _, source = dijkstra(self._lengths, indices=inside, min_only=True, return_predecessors=True)
+        return source.clip(-1).astype(np.int64), distance
+
+    @cached_property
+    def inland(self) -> Bools:
+        """(V,) beyond the tiles of the sites on the cuts."""
+        return (self.shore[1] > TILE_AREA / 2) & ~self.graph.on_rim
+
+    @cached_property
+    def is_free(self) -> Bools:
+        """(V,) on no shape."""
+        shell = self.graph.shell
+        if not self.curves:
+            return np.ones(len(shell), dtype=bool)
+        shape_of = self.curves.cuts.shape_of
+        return np.bincount(shell[: len(shape_of)], shape_of >= 0)[shell] == 0
 
     def nearest_sites(self, sites: Ints) -> tuple[Ints, Floats]:
         """The number of each vertex's nearest site, and the distance to it."""
@@ -87,7 +113,9 @@ class Terrain:
 
         both = np.column_stack([self.points, self.density])
         both, faces = halve_long_edges(both, self.graph.faces, excess, 8 if vertices is None else 1)
-        return self if len(both) == len(self.points) else Terrain.of(both[:, :6].copy(), both[:, 6].copy(), faces)
+        if len(both) == len(self.points):
+            return self
+        return Terrain.of(both[:, :6].copy(), both[:, 6].copy(), faces, self.curves)
 
     @cached_property
     def _lengths(self) -> csr_array:
@@ -96,7 +124,7 @@ class Terrain:
         return csr_array((lengths[numbers.data - 1], numbers.indices, numbers.indptr), shape=numbers.shape)
 
 
-def survey(vertices: Floats, faces: Ints, shrink: Floats, spacing: float, sites: int | None) -> Terrain:
+def survey(vertices: Floats, faces: Ints, shrink: Floats, spacing: float, sites: int | None, cuts: Cuts | None) -> Terrain:
     """The terrain for sites `spacing / shrink` apart on flat ground, or else for that many sites.
 
     The given vertices keep their numbers.
@@ -105,16 +133,22 @@ def survey(vertices: Floats, faces: Ints, shrink: Floats, spacing: float, sites:
     if sites:
         spacing = 1.5 * flat_spacing
     step = min(spacing, flat_spacing / 3 if not sites else spacing) / (2 * _STEPS_PER_TILE)
-    points, faces = halve_long_edges(np.column_stack([vertices, shrink]), faces, longer_than(step))
+    given, shape_of = faces, cuts.shape_of if cuts else np.full(len(vertices), -1)
+    points, faces = halve_long_edges(np.column_stack([vertices, shrink, shape_of]), faces, longer_than(step))
     vertices, shrink = points[:, :3], points[:, 3]
     normals = _smooth_normals(vertices, faces, spacing / 26)
+    for number, shape in enumerate(cuts.shapes if cuts else ()):
+        normals[points[:, 4] == number] = shape.normals(vertices[points[:, 4] == number])
     if sites:
         for _ in range(4):
             spacing = min(spacing, 3 * flat_spacing)
             areas = face_areas(np.column_stack([vertices, normals * spacing / TURN]), faces)
             spacing = np.sqrt(areas @ shrink[faces[:, 0]] ** 2 / (TILE_AREA * sites))
     bend = normals * (min(spacing, 3 * flat_spacing) if sites else spacing) / TURN
-    return Terrain.of(np.column_stack([vertices, bend]), shrink / spacing, faces).finer()
+    terrain = Terrain.of(np.column_stack([vertices, bend]), shrink / spacing, faces).finer()
+    if not cuts:
+        return terrain
+    return replace(terrain, curves=CurveSites(cuts, terrain.points, terrain.density, given, terrain.graph.shell))
 
 
 def _smooth_normals(vertices: Floats, faces: Ints, radius: float) -> Floats:

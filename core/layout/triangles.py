@@ -47,7 +47,8 @@ def macro_triangles(tiles: Tiles) -> MacroTriangles:
     if not np.array_equal(np.sort(region_of_vertex[junctions]), np.arange(region.max() + 1)):
         raise LayoutError("A tile could not be laid flat: try another seed or more patches")
     labels = np.argsort(region_of_vertex[junctions])[region]
-    return MacroTriangles(cutter.points[:, :3].copy(), faces, labels, tiles.sites, cutter.points[:, 3:].copy(), corners)
+    vertices, bend = cutter.points[:, :3].copy(), cutter.points[:, 3:].copy()
+    return MacroTriangles(vertices, faces, labels, tiles.sites, bend, corners, cuts=tiles.cuts)
 
 
 def _borders(tiles: Tiles, pieces: Pieces, points: Floats) -> tuple[Ints, Ints, Ints]:

@@ -1,6 +1,6 @@
 """Everything that can be wrong with a model, and the report on it. Lengths are in units of the part's longest side."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -28,6 +28,7 @@ class Inspection:
     fold_uv: Floats  # (N, 2)
     crossing: Ints  # (K, 2) patches
     crossing_points: Floats  # (K, 3)
+    inexact: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))  # patches that miss their shape
 
     @classmethod
     def of(cls, brep: Brep, gauge: Gauge, tolerance: float | None) -> "Inspection":
@@ -39,15 +40,21 @@ class Inspection:
         """The patches that are folded or cross."""
         return np.union1d(self.folded, self.crossing)
 
+    @property
+    def unsound_points(self) -> Floats:
+        """Where it is folded, crosses or leaves a shape."""
+        patches, middles = np.r_[self.folded, self.inexact], np.full((len(self.inexact), 2), 0.5)
+        return np.concatenate([self.brep.evaluate(patches, np.r_[self.fold_uv, middles])[0], self.crossing_points])
+
     def badness(self, tolerance: float | None) -> tuple[int, float]:
         """Sorts models from best to worst."""
-        return len(self.unsound), max(float(self.gaps.distance.max()), tolerance or 0.0)
+        return len(self.unsound) + len(np.unique(self.inexact)), max(float(self.gaps.distance.max()), tolerance or 0.0)
 
 
 def make_report(
-    inspection: Inspection, gauge: Gauge, prepared: Prepared, settings: Settings, tolerance: float | None, tiles: int
+    inspection: Inspection, gauge: Gauge, prepared: Prepared, settings: Settings, tolerance: float | None, tiles: int, gained: float
 ) -> Report:
-    """The report, in the mesh's units and without its seconds."""
+    """The report, in the mesh's units and without its seconds. `gained` is the volume that exact faces add."""
     brep, size = inspection.brep, prepared.size
     seams, closed, volumes = measure_seams(brep), brep.topology.shell_is_closed, brep.shell_volumes()
     volume = float(volumes[closed].sum()) if closed.any() else None
@@ -75,7 +82,10 @@ def make_report(
         degrees, points = np.repeat(seams.degrees[seam, place], 2), np.repeat(seams.points[seam, place], 2, axis=0)
         for patches, worst in found.clusters(seams.patches[seam].ravel(), degrees):
             found.add("seam", f"a kink of {degrees[worst]:.2g} deg", patches, points[worst])
-    if change is not None and abs(change) > KEPT_VOLUME:
+    centres = brep.evaluate(inspection.inexact, np.full((len(inspection.inexact), 2), 0.5))[0]
+    for patches, worst in found.clusters(inspection.inexact, np.zeros(len(centres))):
+        found.add("gap", "off an exact face", patches, centres[worst])
+    if change is not None and abs(change - gained / (prepared.volume or 1.0)) > KEPT_VOLUME:
         found.add("volume", f"The volume changed by {100 * change:+.2f}%", (), np.zeros(3))
 
     return Report(

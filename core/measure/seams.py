@@ -29,7 +29,8 @@ def on_sides(halves: Ints, t: Floats) -> tuple[Ints, Floats]:
 
 
 def measure_seams(brep: Brep) -> Seams:
-    halves, t = brep.topology.seams, np.linspace(0.0, 1.0, _SAMPLES)
+    """Creases are no seams."""
+    halves, t = brep.topology.seams[~brep.detail.creases[brep.topology.seams[:, 0]]], np.linspace(0.0, 1.0, _SAMPLES)
     left, right = (brep.evaluate(*on_sides(halves[:, k], way), _ORDERS) for k, way in enumerate((t, 1 - t)))
     normals = [unit(cross(side[1], side[2])) for side in (left, right)]
     degrees = np.degrees(np.arctan2(norm(cross(*normals)), dot(*normals)))

@@ -11,7 +11,6 @@ from ..mesh.connectivity import components, next_half_edge
 from ..mesh.geometry import neighbour_average
 from ..mesh.split import split_faces
 from .collapse import collapse, collapsible, disjoint
-from .log import Log
 from .slivers import flipped
 from .surface import Surface, touches
 from .tangles import crossings
@@ -24,28 +23,30 @@ _ROUNDS = 12
 _EDGE = 1.3  # radii
 
 
-def widened(surface: Surface, tolerance: float, log: Log) -> Surface:
-    """The same topology with no narrow place, as far as that can be had without crossing faces."""
+def widened(surface: Surface, tolerance: float, held: Bools) -> tuple[Surface, float]:
+    """The same topology with no narrow place, as far as that can be had without crossing faces, and the width made.
+
+    The `held` vertices stay, with the edges and faces between them.
+    """
     radius = RADIUS * tolerance
     while radius > _SMALLEST_RADIUS:
         narrow = _narrow_faces(surface, radius, np.ones(len(surface.faces), dtype=bool))
-        narrow = _inland(surface, narrow)
+        narrow = _inland(surface, narrow & ~touches(surface.faces, held))
         if not narrow.any():
             break
         if surface.areas[narrow].sum() < LARGEST_SHARE * surface.areas.sum():
-            wide, zone = _widen_locally(surface, surface.marked(surface.faces[narrow]), radius)
+            wide, zone = _widen_locally(surface, surface.marked(surface.faces[narrow]), held, radius)
             if not len(crossings(wide, zone)):
-                log.notes.append(f"Rounded slits and blades narrower than {2 * radius * log.size:.3g}.")
-                return wide.compact()
+                return wide.compact(), 2 * radius
         radius /= 2
-    return surface
+    return surface, 0.0
 
 
-def _widen_locally(surface: Surface, zone: Bools, radius: float) -> tuple[Surface, Bools]:
+def _widen_locally(surface: Surface, zone: Bools, held: Bools, radius: float) -> tuple[Surface, Bools]:
     """Work on the faces near the zone alone. Their border stays as it is, so they fit back in."""
     near = touches(surface.faces, _grown(surface, _grown(surface, _grown(surface, zone))))
     used = np.flatnonzero(surface.marked(surface.faces[near]))
-    part, moved = _widen(surface.without(~near).compact(), zone[used], radius)
+    part, moved = _widen(surface.without(~near).compact(), zone[used], held[used], radius)
     number = np.r_[used, len(zone) + np.arange(len(part.vertices) - len(used))]
     vertices = np.concatenate([surface.vertices, part.vertices[len(used) :]])
     vertices[number] = part.vertices
@@ -53,11 +54,11 @@ def _widen_locally(surface: Surface, zone: Bools, radius: float) -> tuple[Surfac
     return whole, whole.marked(number[moved])
 
 
-def _widen(surface: Surface, zone: Bools, radius: float) -> tuple[Surface, Bools]:
+def _widen(surface: Surface, zone: Bools, held: Bools, radius: float) -> tuple[Surface, Bools]:
     while (finer := _split(surface, zone, 1.5 * _EDGE * radius)) is not surface:
         surface, among = finer, touches(finer.faces, _padded(zone, finer))
-        zone = surface.marked(surface.faces[_narrow_faces(surface, radius, among)])
-    zone = _grown(surface, zone)
+        zone = surface.marked(surface.faces[_narrow_faces(surface, radius, among)]) & _padded(~held, surface)
+    zone = _grown(surface, zone) & _padded(~held, surface)
     for round_number in range(_ROUNDS):
         surface = _moved(surface, zone, radius, rounding=round_number > 1)
         if round_number > 1:

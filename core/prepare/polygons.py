@@ -14,6 +14,12 @@ def triangulate(vertices: Floats, corners: Ints, sizes: Ints) -> Ints:
     return np.concatenate([_cut(vertices, polygons) for polygons in groups])
 
 
+def polygon_of(sizes: Ints) -> Ints:
+    """The face that each triangle of `triangulate` comes from."""
+    order = np.argsort(sizes, kind="stable")
+    return np.repeat(order, sizes[order] - 2)
+
+
 def _cut(vertices: Floats, polygons: Ints) -> Ints:
     if polygons.shape[1] == 3:
         return polygons

@@ -2,9 +2,8 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial import cKDTree
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats
 from ..errors import MeshError
 from ..settings import DEFAULT_TOLERANCE, MOST_PATCHES, Settings
 from .contacts import openings, separate
@@ -13,7 +12,6 @@ from .holes import fill_holes
 from .inputs import Faces, checked_mesh
 from .lighten import lightened
 from .log import Log
-from .narrows import widened
 from .noise import Noise, find_noise
 from .pieces import orient, specks
 from .polygons import triangulate
@@ -36,8 +34,7 @@ _NO_AREA = "The mesh has no area: give a mesh with a surface"
 
 def prepare(vertices: ArrayLike, faces: Faces, settings: Settings) -> Prepared:
     """Check and mend a copy of the mesh. Raises MeshError, with the cause and the place, if that cannot be done."""
-    soup, numbers, triangle_count, log = _welded(vertices, faces)
-    points = soup.vertices
+    soup, triangle_count, log = _welded(vertices, faces)
     whole, fine = rebuilt(soup, log) if settings.rebuild else (_mended(soup, log), None)
     del soup  # with all that it has cached
     whole, moves = _manifold(whole, settings.min_piece, log)
@@ -50,13 +47,9 @@ def prepare(vertices: ArrayLike, faces: Faces, settings: Settings) -> Prepared:
     del whole
     moved = 0.0 if unchanged else largest_distance(working, given)
     roughness = ROOM_TO_FIT * moved if was_noisy or ROOM_TO_FIT * moved > DEFAULT_TOLERANCE else 0.0
-    tolerance = (settings.tolerance_for(log.size) or 0.0) / log.size or max(DEFAULT_TOLERANCE, roughness)
-    working = widened(working, min(tolerance, DEFAULT_TOLERANCE), log)
     if len(fins := np.concatenate([np.empty((0, 3, 3)), *log.fins]).reshape(-1, 3)):
         corners = len(given.vertices) + np.arange(len(fins)).reshape(-1, 3)
         given = Surface(np.concatenate([given.vertices, fins]), np.concatenate([given.faces, corners]))
-    if working.vertices is not points:
-        numbers = numbers[cKDTree(points, balanced_tree=False, compact_nodes=False).query(working.vertices)[1]]
     return Prepared(
         centre=log.centre,
         size=log.size,
@@ -65,7 +58,6 @@ def prepare(vertices: ArrayLike, faces: Faces, settings: Settings) -> Prepared:
         given_faces=given.faces,
         vertices=working.vertices,
         faces=working.faces,
-        source=numbers,
         moved=moved,
         roughness=roughness,
         volume=volume,
@@ -73,8 +65,8 @@ def prepare(vertices: ArrayLike, faces: Faces, settings: Settings) -> Prepared:
     )
 
 
-def _welded(vertices: ArrayLike, faces: Faces) -> tuple[Surface, Ints, int, Log]:
-    """The normalised triangles with equal vertices joined, each vertex's given number, and the count of triangles."""
+def _welded(vertices: ArrayLike, faces: Faces) -> tuple[Surface, int, Log]:
+    """The normalised triangles with equal vertices joined, and the count of triangles."""
     points, corners, sizes = checked_mesh(vertices, faces)
     corners = first_equal(points)[corners]
     used = np.bincount(corners, minlength=len(points)) > 0
@@ -89,7 +81,7 @@ def _welded(vertices: ArrayLike, faces: Faces) -> tuple[Surface, Ints, int, Log]
     if not soup.areas.sum() > 1e-14:
         raise MeshError(_NO_AREA)
     log.count("Dropped {} of no area.", len(triangles) - len(soup.faces), "face")
-    return soup, np.flatnonzero(used), len(triangles), log
+    return soup, len(triangles), log
 
 
 def _mended(surface: Surface, log: Log) -> Surface:

@@ -16,7 +16,6 @@ class Prepared:
     given_faces: Ints  # outward triangles, without dropped pieces and faces of no area
     vertices: Floats  # the working mesh
     faces: Ints  # manifold, facing out of the material, so that a cavity has a negative volume
-    source: Ints  # for each working vertex, the number of the user's nearest vertex
     moved: float  # the largest distance, both ways, between the working and the given surface
     roughness: float  # the least tolerance that does not chase noise; 0 for a clean mesh
     volume: float | None  # inside the given surface; None if that is open

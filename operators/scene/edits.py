@@ -71,7 +71,7 @@ def seen_brep(objects: list[Object], record: Record) -> "Brep":
 
     stored = record.load("model").brep
     copies = read_patches(objects, record, stored)
-    return together([placed(assemble(copy.patches, stored.topology), copy.placement) for copy in copies])
+    return together([placed(assemble(copy.patches, stored), copy.placement) for copy in copies])
 
 
 def _copies(objects: list[Object]) -> list[list[Object]]:

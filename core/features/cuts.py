@@ -1,0 +1,156 @@
+"""The mesh cut open along its features, so that each side of a curve is an open border of its own."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints, cross, dot, sum_by, unit
+from ..brep.shapes import Plane, Shape, onto
+from ..mesh.chains import at_places, blurred, chains, places_along
+from ..mesh.connectivity import border_half_edges, components, next_half_edge
+from ..mesh.geometry import corner_angles
+from .features import Features
+
+_LONGEST_STEP = 0.004  # of the longest side: sites on a curve can stand only on its vertices
+_REACH = 0.012  # smaller wiggles are no corners
+_KINK = np.radians(35)
+_SOFT_KINK = np.radians(55)
+_STRAIGHT = np.radians(25)  # a sector this near a half turn is taken for one
+
+
+@dataclass(frozen=True, eq=False)
+class Cuts:
+    """Describes the first V vertices of a mesh; later stages only append to those. Open borders are curves too."""
+
+    weld: Ints  # (V,) the vertex of the uncut mesh, which is the first of its copies
+    shapes: tuple[Shape, ...]
+    shape_of: Ints  # (V,) or -1
+    paths: tuple[Ints, ...]  # the uncut vertices of each curve, from corner to corner or round a loop
+    sharp: Bools  # for each curve: does the surface have a crease there?
+    angles: Floats  # (V,) what the surface fills round each vertex: a whole turn inland, and half along a curve
+
+    def scaled(self, factor: float, then_add: Floats | float = 0.0) -> "Cuts":
+        return replace(self, shapes=tuple(shape.scaled(factor, then_add) for shape in self.shapes))
+
+    def welded(self, vertices: Ints) -> Ints:
+        return np.where(vertices < len(self.weld), self.weld.take(vertices, mode="clip"), vertices)
+
+    def copies(self, vertices: Ints) -> Ints:
+        return np.flatnonzero(np.isin(self.weld, vertices))
+
+    @cached_property
+    def curve_of(self) -> Ints:
+        """(V,) the curve that each vertex lies inside of, or -1."""
+        curve = np.full(len(self.weld), -1)
+        for number, path in enumerate(self.paths):
+            curve[path[1:-1]] = number
+        return curve[self.weld]
+
+
+def cut_open(features: Features) -> tuple[Floats, Ints, Cuts]:
+    """The vertices, the faces and the description of the cut mesh. The given vertices keep their numbers."""
+    # Halving each edge once at least gives every curve inner vertices, without which it would not open.
+    features = features.halved(features.is_curve | (features.surface.degree == 1))
+    features = features.refined(lambda one: np.where(one.is_curve | (one.surface.degree == 1), _LONGEST_STEP, np.inf))
+    surface = features.surface
+    joined = surface.twins[~features.is_curve[surface.edge_of[surface.twins[:, 0]]]]
+    sector = components(np.column_stack([joined.ravel(), next_half_edge(joined[:, ::-1].ravel(), 3)]), surface.faces.size)
+    owner = np.empty(sector.max() + 1, dtype=np.int64)
+    owner[sector] = surface.faces.ravel()
+    first = np.unique(owner, return_index=True)[1]
+    order = np.concatenate([first, np.setdiff1d(np.arange(len(owner)), first)])
+    weld, faces = owner[order], np.argsort(order)[sector].reshape(-1, 3)
+    shape_of = np.empty(len(weld), dtype=np.int64)
+    shape_of[faces] = features.shape_of[:, None]
+
+    points = _on_their_shapes(surface.vertices, weld, shape_of, features.shapes)
+    exact_sides = np.bincount(weld, shape_of >= 0)
+    paths, sharp = _curves(features, points, exact_sides)
+    cuts = Cuts(weld, features.shapes, shape_of, paths, sharp, np.empty(0))
+    return surface.vertices[weld], faces, replace(cuts, angles=_angles(cuts, points[weld], faces))
+
+
+def _on_their_shapes(vertices: Floats, weld: Ints, shape_of: Ints, shapes: tuple[Shape, ...]) -> Floats:
+    """Those on several shapes moved to where these meet, which straightens the ragged edge that a bevel leaves."""
+    points, shared = vertices.copy(), np.bincount(weld, shape_of >= 0)[weld] > 1
+    rows = [weld[shared & (shape_of == number)] for number in range(len(shapes))]
+    for _ in range(3):
+        for shape, own in zip(shapes, rows, strict=True):
+            points[own] = onto(shape, points[own])
+    return points
+
+
+def _curves(features: Features, points: Floats, exact_sides: Floats) -> tuple[tuple[Ints, ...], Bools]:
+    surface = features.surface
+    chosen = features.is_curve | (surface.degree == 1)
+    edges, sharp = surface.edges[chosen], (features.is_crease | (surface.degree == 1))[chosen]
+    stops = [np.intersect1d(edges[sharp], edges[~sharp])]
+    for path, steps in chains(edges, stops[0]):
+        if exact_sides[path[len(path) // 2]] < 2:
+            stops.append(path[_kinks(points[path], path[0] == path[-1], _KINK if sharp[steps[0]] else _SOFT_KINK)])
+    found = chains(edges, np.concatenate(stops))
+    return tuple(path for path, _ in found), sharp[[steps[0] for _, steps in found]]
+
+
+def _kinks(points: Floats, closed: bool, least: float) -> Ints:
+    """Where a polyline turns sharply, and not in an arc."""
+    places = places_along(points)
+    reach, length = min(_REACH, places[-1] / 16 if closed else np.inf), places[-1]
+
+    def turn(over: float) -> Floats:
+        before, after = (at_places(points, places, places + shift, closed) for shift in (-over, over))
+        return np.arccos(dot(unit(points - before), unit(after - points)).clip(-1, 1))
+
+    wide, close, found = turn(reach), turn(reach / 3), []
+    score = np.where((wide > least) & (close > 0.6 * wide), wide + close / 2, 0.0)
+    score[-1] = 0.0
+    if not closed:
+        score[np.minimum(places, length - places) < reach] = 0.0
+    while score.any():
+        found.append(int(score.argmax()))
+        apart = np.abs(places - places[found[-1]])
+        score[np.minimum(apart, length - apart if closed else apart) < 1.5 * reach] = 0.0
+    return np.array(found, dtype=np.int64)
+
+
+def _angles(cuts: Cuts, points: Floats, faces: Ints) -> Floats:
+    start, end = border_half_edges(faces)
+    angles = np.full(len(points), 2 * np.pi)
+    angles[start] = np.pi
+    ahead, behind = np.empty((2, len(points)), dtype=np.int64)
+    ahead[start], behind[end] = end, start
+    leaving: dict[tuple[int, int], Floats] = {}
+    for path, sharp in zip(cuts.paths, cuts.sharp, strict=True):
+        places = places_along(points[path])
+        line = points[path] if sharp else blurred(points[path], places, _REACH / 4, False)
+        reach = min(_REACH / 2, places[-1] / 3)
+        near = at_places(line, places, np.array([reach, places[-1] - reach]), False)
+        leaving[path[0], path[1]], leaving[path[-1], path[-2]] = unit(near - points[path[[0, -1]]])
+
+    filled = corner_angles(points, faces)
+    normals = unit(cross(points[faces[:, 1]] - points[faces[:, 0]], points[faces[:, 2]] - points[faces[:, 0]]))
+    normals = sum_by(faces.ravel(), (normals[:, None] * filled[..., None]).reshape(-1, 3), len(points))
+    for corner in np.unique([path[[0, -1]] for path in cuts.paths]).tolist():
+        copies = np.flatnonzero(cuts.weld == corner)
+        one, other = (np.array([leaving[corner, w] for w in cuts.weld[way[copies]].tolist()]) for way in (ahead, behind))
+        shapes = [cuts.shapes[number] if number >= 0 else None for number in cuts.shape_of[copies]]
+        up = unit(np.array([s.normals(points[c]) if s else normals[c] for s, c in zip(shapes, copies, strict=True)]))
+        angle = np.arctan2(dot(cross(one, other), up), dot(one, other) - dot(one, up) * dot(other, up)) % (2 * np.pi)
+        flat = np.array([isinstance(shape, Plane) for shape in shapes])
+        angles[copies] = _consistent(angle, flat)
+        if len(copies) == 1 and cuts.weld[ahead[corner]] == cuts.weld[behind[corner]]:
+            angles[corner] = 2 * np.pi  # a crease fades out here
+    return angles
+
+
+def _consistent(angles: Floats, flat: Bools) -> Floats:
+    """A smooth sector of half a turn makes its two curves run straight on, which the other sectors must allow."""
+    off = np.abs(angles - np.pi)
+    straight = (off < _STRAIGHT) & ~flat
+    if len(angles) <= 2 and straight.any():
+        return np.full(len(angles), np.pi)
+    away = np.where(straight, np.pi + np.copysign(_STRAIGHT, angles - np.pi), angles.clip(0.2, 2 * np.pi - 0.2))
+    if straight.any():
+        away[np.where(straight, off, np.inf).argmin()] = np.pi
+    return away

@@ -1,0 +1,53 @@
+"""Giving up the features at the places where a fit went wrong."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..arrays import Bools, Floats
+from ..brep.shapes import Cylinder, Plane
+from ..mesh.chains import chains
+from .features import Features
+
+_BLAME_REACH = 0.06  # of the longest side: a fault further from every curve is none of theirs
+
+
+@dataclass(frozen=True, eq=False)
+class Loss:
+    name: str
+    point: Floats  # on the feature
+
+
+def retreat(features: Features, faults: Floats | None) -> tuple[Features, list[Loss]]:
+    """Without the feature nearest to each fault (N, 3), the smaller of two that meet there; or without any."""
+    surface, count = features.surface, len(features.shapes)
+    sides = np.full((len(surface.edges), 2), -1)
+    sides[surface.edge_of[surface.twins[:, 0]]] = features.shape_of[surface.twins // 3]
+    areas = np.append(np.bincount(features.shape_of + 1, surface.areas, count + 1)[1:], np.inf)
+    owner = np.where(features.is_curve, np.take_along_axis(sides, areas[sides].argmin(axis=1)[:, None], 1)[:, 0], -1)
+    free = np.flatnonzero(features.is_curve & (owner < 0))
+    lines = chains(surface.edges[free])
+    for number, (_, steps) in enumerate(lines):
+        owner[free[steps]] = count + number
+
+    curves, middles = np.flatnonzero(owner >= 0), surface.vertices[surface.edges].mean(axis=1)
+    lost: Bools = np.full(count + len(lines), faults is None or not len(curves))
+    if faults is not None and len(curves):
+        distance, nearest = cKDTree(middles[curves]).query(faults)
+        lost[owner[curves[nearest[distance < _BLAME_REACH]]]] = True
+    names = {Plane: "flat face", Cylinder: "round face"}
+    centres = surface.vertices[surface.faces].mean(axis=1)
+    losses = [
+        Loss(names[type(features.shapes[number])], _central(centres[features.shape_of == number]))
+        if number < count
+        else Loss("sharp edge", _central(middles[owner == number]))
+        for number in np.flatnonzero(lost).tolist()
+    ]
+    # The sharp outline of a lost shape stays where another shape still needs it.
+    needed = np.append(~lost[:count], False)[sides].any(axis=1) | ((owner >= count) & ~np.append(lost, True)[owner])
+    return replace(features, creases=surface.edges[features.is_crease & needed]).keeping(~lost[:count]), losses
+
+
+def _central(points: Floats) -> Floats:
+    return np.asarray(points[np.square(points - points.mean(axis=0)).sum(axis=1).argmin()])

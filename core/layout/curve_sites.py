@@ -1,0 +1,184 @@
+"""Sites on the curves along which the mesh is cut. Both sides of a curve have the same ones.
+
+Where two curves run close together their sites stand face to face, or the quads between them would be slivers.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+from scipy.sparse.csgraph import dijkstra
+
+from ..arrays import Bools, Floats, Ints, cross, dot, max_by, norm, unit
+from ..features.cuts import Cuts
+from ..mesh.chains import blurred, places_along
+from ..mesh.connectivity import border_half_edges
+from ..mesh.geometry import vertex_normals
+
+_TURN = 1.65  # radians that a curve turns from one site to the next
+_BLUR = 0.008  # of the longest side
+_FACING_REACH = 0.5  # of the distance between sites
+_SHORTEST_SIDE = 0.004  # of the longest side
+_FEWEST_ON_A_LOOP = 4
+
+
+class CurveSites:
+    """A set of sites is a mask over the uncut vertices."""
+
+    def __init__(self, cuts: Cuts, points: Floats, density: Floats, faces: Ints, shell: Ints) -> None:
+        """points and density are the terrain's; faces are those of the cut mesh as it was made."""
+        self.cuts, self._shell, self._positions = cuts, shell[: len(cuts.weld)], points[: len(cuts.weld), :3]
+        self._points, self._density = points, density
+        start, end = border_half_edges(faces)
+        self._copies = start
+        ahead, behind = np.zeros((2, len(cuts.weld)), dtype=np.int64)
+        ahead[start], behind[end] = end, start
+        along = self._positions[ahead[ahead[start]]] - self._positions[behind[behind[start]]]
+        self._inward = unit(cross(vertex_normals(self._positions, faces)[start], along))
+        stretch = norm(points[start] - points[end]) / (norm(points[start, :3] - points[end, :3]) + 1e-12)
+        self._stretch = max_by(cuts.weld[start], stretch.clip(1, 8), len(cuts.weld))  # on the side that bends more
+        self._places = [self._measured(path) for path in cuts.paths]
+
+    def first(self, pinned: Ints, denser: float) -> Ints:
+        """The copies of the corners, of the pinned vertices and of even sites between them."""
+        cuts, chosen = self.cuts, np.zeros(len(self.cuts.weld), dtype=bool)
+        ends = np.array([path[[0, -1]] for path in cuts.paths])
+        free_loop = (ends[:, 0] == ends[:, 1]) & (np.bincount(ends.ravel())[ends[:, 0]] == 2)
+        free_loop &= max_by(cuts.weld, np.abs(cuts.angles - np.pi), len(chosen))[ends[:, 0]] == 0
+        self._add(chosen, np.union1d(ends[~free_loop], cuts.weld[np.intersect1d(pinned, self._copies)]).tolist(), denser)
+        twins = np.unique(np.sort(ends, axis=1), axis=0, return_inverse=True, return_counts=True)
+        loose = (cuts.angles[ends] == 2 * np.pi).any(axis=1)
+        fewest = np.where(ends[:, 0] == ends[:, 1], _FEWEST_ON_A_LOOP, 1 + (loose | (twins[2][twins[1].ravel()] > 1)))
+        wanted = [
+            place * max(denser, least / place[-1]) for place, least in zip(self._places, fewest.tolist(), strict=True)
+        ]
+        # The curve that needs its sites closest together leads.
+        spacing = [places_along(self._positions[p])[-1] / place[-1] for p, place in zip(cuts.paths, wanted, strict=True)]
+        for number in np.argsort(spacing, kind="stable"):
+            self._add(chosen, self._even(cuts.paths[number], wanted[number], chosen, fewest[number]), denser)
+        return self._copies_of(self._with_even_outlines(chosen, denser))
+
+    def with_more(self, sites: Ints, near: Ints) -> Ints:
+        """The copies to add to `sites` so that the side through each of the vertices `near` is halved."""
+        chosen = self._mask(sites)
+        middles = [self._middle(chosen, vertex) for vertex in self.cuts.weld[near].tolist()]
+        self._add(chosen, sorted({middle for middle in middles if middle >= 0}), 1.0)
+        return np.setdiff1d(self._copies_of(chosen), sites)
+
+    def for_pairing(self, sites: Ints) -> Ints:
+        """The copies to add so that each piece of the cut mesh has an even number, without which it has no quads."""
+        return np.setdiff1d(self._copies_of(self._with_even_outlines(self._mask(sites), 1.0)), sites)
+
+    def _mask(self, sites: Ints) -> Bools:
+        return np.isin(np.arange(len(self.cuts.weld)), np.intersect1d(sites, self._copies))
+
+    def _copies_of(self, chosen: Bools) -> Ints:
+        return np.flatnonzero(chosen[self.cuts.weld])
+
+    def _measured(self, path: Ints) -> Floats:
+        """The place of each vertex, in units of the wanted distance between sites."""
+        points, closed = self._positions[path], path[0] == path[-1]
+        places = places_along(points)
+        line = np.diff(blurred(points, places, min(_BLUR, places[-1] / 16), closed), axis=0)
+        turn = np.r_[0.0, norm(np.diff(unit(line), axis=0))] / _TURN
+        plain = norm(line) * self._density[path[1:]]
+        steps = np.maximum(plain * self._stretch[path[1:]], np.hypot(plain, turn))
+        return np.concatenate([[0.0], np.cumsum(steps + 1e-12)])
+
+    def _even(self, path: Ints, place: Floats, chosen: Bools, fewest: int) -> list[int]:
+        stops, length, closed = place[chosen[path]], place[-1], path[0] == path[-1]
+        if not len(stops):
+            shares = np.linspace(0, length, 2 * round(length / 2), endpoint=False)
+        else:
+            stops = np.unique(np.append(stops, stops[0] + length) if closed and not chosen[path[0]] else stops)
+            gaps = np.diff(stops)
+            counts = np.maximum(np.rint(gaps - 0.05), 1)
+            while counts.sum() < fewest:
+                counts[(gaps / counts).argmax()] += 1
+            runs = zip(stops[:-1], stops[1:], counts.astype(np.int64), strict=True)
+            shares = np.concatenate([np.linspace(a, b, count, endpoint=False) for a, b, count in runs]) % length
+        return list(path[np.rint(np.interp(shares, place, np.arange(len(path)))).astype(np.int64)])
+
+    def _add(self, chosen: Bools, vertices: list[int], denser: float) -> None:
+        """Choose the vertices, and then those that face them across narrow strips."""
+        waiting = [vertex for vertex in vertices if not chosen[vertex]]
+        chosen[waiting] = True
+        while waiting:
+            for row in np.flatnonzero(self.cuts.weld[self._copies] == waiting.pop(0)):
+                if (vertex := self._facing(row, chosen, _FACING_REACH / denser)) >= 0:
+                    chosen[vertex] = True
+                    waiting.append(vertex)
+
+    def _facing(self, row: int, chosen: Bools, reach: float) -> int:
+        """The vertex straight across from a copy, if it is near and no site stands about there already."""
+        copy, weld = self._copies[row], self.cuts.weld
+        rows = np.flatnonzero(self._shell[self._copies] == self._shell[copy])
+        offset = self._points[self._copies[rows]] - self._points[copy]
+        distance, way = norm(offset), unit(offset[:, :3])
+        across = (way @ self._inward[row] > 0.45) & (dot(way, self._inward[rows]) < -0.45)
+        across &= distance * self._density[copy] < reach
+        if not across.any():
+            return -1
+        nearest = rows[across][distance[across].argmin()]
+        vertex, width = weld[self._copies[nearest]], norm(offset[across][distance[across].argmin(), :3])
+        if self.cuts.curve_of[vertex] < 0:
+            return -1
+        path = self.cuts.paths[self.cuts.curve_of[vertex]]
+        aside = norm(self._positions[path[chosen[path]]] - self._positions[vertex])
+        return -1 if (aside < max(0.8 * width, _SHORTEST_SIDE)).any() else int(vertex)
+
+    def _middle(self, chosen: Bools, vertex: int) -> int:
+        """The vertex that halves the side through a vertex, or -1 if that is too short."""
+        number = self.cuts.curve_of[vertex]
+        if number < 0 or chosen[vertex]:
+            return -1
+        return max(self._sides(chosen, number), key=lambda side: vertex in side[0])[1]
+
+    def _sides(self, chosen: Bools, number: int) -> list[tuple[Ints, int]]:
+        """The vertices of each side along a curve, and the one that halves it or else -1."""
+        path, place = self.cuts.paths[number], self._places[number]
+        stops = np.flatnonzero(chosen[path])
+        if not chosen[path[0]]:  # a loop, one of whose sides runs over its start
+            stops = np.append(stops, stops[0] + len(path) - 1)
+            path, place = np.r_[path, path[1:]], np.r_[place, place[1:] + place[-1]]
+        sides = []
+        for a, b in pairwise(stops):
+            middle = a + 1 + np.abs(place[a + 1 : b] - (place[a] + place[b]) / 2).argmin() if b > a + 1 else -1
+            sides.append((path[a : b + 1], int(path[middle]) if middle >= 0 else -1))
+        return sides
+
+    def _odd(self, chosen: Bools) -> Bools:
+        return np.bincount(self._shell[self._copies_of(chosen)], minlength=self._shell.max() + 1) % 2 == 1
+
+    def _with_even_outlines(self, chosen: Bools, denser: float) -> Bools:
+        """Halving a side changes the count of two pieces. Chains of such moves join the odd pieces in pairs."""
+        for attempt in range(3):
+            odd = np.append(self._odd(chosen), True)  # the last is what lies beyond an open border
+            if not odd[:-1].any():
+                break
+            costs, moves = self._moves(chosen, denser if attempt < 2 else np.inf)
+            for start in np.flatnonzero(odd[:-1]).tolist():
+                if not odd[start]:
+                    continue
+                odd[start] = False
+                distance, before = dijkstra(costs, directed=False, indices=start, return_predecessors=True)
+                if np.isfinite(distance[odd]).any():
+                    odd[piece := np.where(odd, distance, np.inf).argmin()], odd[-1] = False, True
+                    while before[piece] >= 0:
+                        chosen[moves[min(piece, before[piece]), max(piece, before[piece])]] = True
+                        piece = before[piece]
+        return chosen
+
+    def _moves(self, chosen: Bools, denser: float) -> tuple[Floats, dict[tuple[int, int], Ints]]:
+        """For each two pieces, the cost of the best move that changes both, and the vertices that it adds."""
+        beyond = self._shell.max() + 1
+        costs, moves = np.full((beyond + 1, beyond + 1), np.inf), {}
+        for number in range(len(self.cuts.paths)):
+            sides = [(places_along(self._positions[way])[-1], middle) for way, middle in self._sides(chosen, number)]
+            for length, middle in sorted(side for side in sides if side[1] >= 0)[-2:]:
+                more = chosen.copy()
+                self._add(more, [middle], denser)
+                changed = [*np.flatnonzero(self._odd(more & ~chosen)).tolist(), beyond]
+                cost = np.count_nonzero(more & ~chosen) * (1 + 0.5 / (length * self._density[middle] + 1e-9))
+                if len(changed) in (2, 3) and cost < costs[changed[0], changed[1]]:
+                    costs[changed[0], changed[1]], moves[changed[0], changed[1]] = cost, np.flatnonzero(more & ~chosen)
+        return costs, moves
