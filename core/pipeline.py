@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from .arrays import Floats
 from .errors import LayoutError, StuckError
 from .job import Faces, Job, Stages
-from .layout.planner import Planner, pair_macro_triangles
-from .layout.quads import lay_quads_flat
+from .layout.planner import Planner
+from .layout.quads import quads_of
 from .layout.stages import Layout, MacroTriangles, Tiles
 from .layout.triangles import macro_triangles
 from .marks import Marks
@@ -119,7 +119,7 @@ def _draft(job: Job, planner: Planner) -> _Draft:
 def _draft_from(job: Job, tiles: Tiles) -> _Draft:
     with job.clock.stage("quads"):
         triangles = macro_triangles(tiles)
-        return _Draft(tiles, triangles, lay_quads_flat(triangles, pair_macro_triangles(triangles, tiles)))
+        return _Draft(tiles, triangles, quads_of(triangles, tiles))
 
 
 def _fit(job: Job, layout: Layout) -> Inspection:

@@ -36,8 +36,19 @@ class Cuts:
     def welded(self, vertices: Ints) -> Ints:
         return np.where(vertices < len(self.weld), self.weld.take(vertices, mode="clip"), vertices)
 
+    def angles_at(self, vertices: Ints) -> Floats:
+        """For sites, which are inland unless they are given vertices."""
+        return np.where(vertices < len(self.weld), self.angles.take(vertices, mode="clip"), 2 * np.pi)
+
     def copies(self, vertices: Ints) -> Ints:
         return np.flatnonzero(np.isin(self.weld, vertices))
+
+    def shapes_at(self, faces: Ints, count: int) -> Ints:
+        """The shape of each of the `count` vertices of a finer copy of the cut mesh."""
+        piece = components(faces[:, [0, 1, 1, 2]].reshape(-1, 2), count)
+        shape_of = np.empty(piece.max() + 1, dtype=np.int64)
+        shape_of[piece[: len(self.shape_of)]] = self.shape_of
+        return shape_of[piece]
 
     @cached_property
     def curve_of(self) -> Ints:
@@ -53,6 +64,9 @@ def cut_open(features: Features) -> tuple[Floats, Ints, Cuts]:
     # Halving each edge once at least gives every curve inner vertices, without which it would not open.
     features = features.halved(features.is_curve | (features.surface.degree == 1))
     features = features.refined(lambda one: np.where(one.is_curve | (one.surface.degree == 1), _LONGEST_STEP, np.inf))
+    # An edge from curve to curve leaves no room for a site between them.
+    on_curve = features.surface.marked(features.surface.edges[features.is_curve]) | features.surface.on_border
+    features = features.halved(on_curve[features.surface.edges].all(axis=1) & ~features.is_curve & (features.surface.degree == 2))
     surface = features.surface
     joined = surface.twins[~features.is_curve[surface.edge_of[surface.twins[:, 0]]]]
     sector = components(np.column_stack([joined.ravel(), next_half_edge(joined[:, ::-1].ravel(), 3)]), surface.faces.size)

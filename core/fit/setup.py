@@ -51,10 +51,8 @@ def _glued(layout: Layout, apart: QuadTopology, cuts: Cuts) -> tuple[QuadTopolog
         stops = path[np.isin(path, sites)]
         sides = pair_keys(stops, np.roll(stops, 1))[0 if path[0] == path[-1] else 1 :]
         creases[cut[np.isin(keys, sides)]] = sharp
-    shell = components(layout.faces[:, [0, 1, 1, 2]].reshape(-1, 2), len(layout.vertices))
-    shape_of = np.empty(shell.max() + 1, dtype=np.int64)
-    shape_of[shell[: len(cuts.shape_of)]] = cuts.shape_of
-    detail = Detail(cuts.shapes, shape_of[shell[layout.sites[layout.corners[:, 0]]]], creases & (twin >= 0))
+    shape_of = cuts.shapes_at(layout.faces, len(layout.vertices))[layout.sites[layout.corners[:, 0]]]
+    detail = Detail(cuts.shapes, shape_of, creases & (twin >= 0))
     return QuadTopology(np.unique(sites.ravel(), return_inverse=True)[1].reshape(-1, 4), twin), detail
 
 

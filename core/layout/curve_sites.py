@@ -6,12 +6,11 @@ Where two curves run close together their sites stand face to face, or the quads
 from itertools import pairwise
 
 import numpy as np
-from scipy.sparse.csgraph import dijkstra
 
 from ..arrays import Bools, Floats, Ints, cross, dot, max_by, norm, unit
 from ..features.cuts import Cuts
 from ..mesh.chains import blurred, places_along
-from ..mesh.connectivity import border_half_edges
+from ..mesh.connectivity import border_half_edges, pair_keys
 from ..mesh.geometry import vertex_normals
 
 _TURN = 1.65  # radians that a curve turns from one site to the next
@@ -36,6 +35,7 @@ class CurveSites:
         self._inward = unit(cross(vertex_normals(self._positions, faces)[start], along))
         stretch = norm(points[start] - points[end]) / (norm(points[start, :3] - points[end, :3]) + 1e-12)
         self._stretch = max_by(cuts.weld[start], stretch.clip(1, 8), len(cuts.weld))  # on the side that bends more
+        self._density_along = max_by(cuts.weld[start], density[start], len(cuts.weld))
         self._places = [self._measured(path) for path in cuts.paths]
 
     def first(self, pinned: Ints, denser: float) -> Ints:
@@ -55,7 +55,7 @@ class CurveSites:
         spacing = [places_along(self._positions[p])[-1] / place[-1] for p, place in zip(cuts.paths, wanted, strict=True)]
         for number in np.argsort(spacing, kind="stable"):
             self._add(chosen, self._even(cuts.paths[number], wanted[number], chosen, fewest[number]), denser)
-        return self._copies_of(self._with_even_outlines(chosen, denser))
+        return self._copies_of(chosen)
 
     def with_more(self, sites: Ints, near: Ints) -> Ints:
         """The copies to add to `sites` so that the side through each of the vertices `near` is halved."""
@@ -63,10 +63,6 @@ class CurveSites:
         middles = [self._middle(chosen, vertex) for vertex in self.cuts.weld[near].tolist()]
         self._add(chosen, sorted({middle for middle in middles if middle >= 0}), 1.0)
         return np.setdiff1d(self._copies_of(chosen), sites)
-
-    def for_pairing(self, sites: Ints) -> Ints:
-        """The copies to add so that each piece of the cut mesh has an even number, without which it has no quads."""
-        return np.setdiff1d(self._copies_of(self._with_even_outlines(self._mask(sites), 1.0)), sites)
 
     def _mask(self, sites: Ints) -> Bools:
         return np.isin(np.arange(len(self.cuts.weld)), np.intersect1d(sites, self._copies))
@@ -80,7 +76,7 @@ class CurveSites:
         places = places_along(points)
         line = np.diff(blurred(points, places, min(_BLUR, places[-1] / 16), closed), axis=0)
         turn = np.r_[0.0, norm(np.diff(unit(line), axis=0))] / _TURN
-        plain = norm(line) * self._density[path[1:]]
+        plain = norm(line) * self._density_along[path[1:]]
         steps = np.maximum(plain * self._stretch[path[1:]], np.hypot(plain, turn))
         return np.concatenate([[0.0], np.cumsum(steps + 1e-12)])
 
@@ -115,7 +111,7 @@ class CurveSites:
         offset = self._points[self._copies[rows]] - self._points[copy]
         distance, way = norm(offset), unit(offset[:, :3])
         across = (way @ self._inward[row] > 0.45) & (dot(way, self._inward[rows]) < -0.45)
-        across &= distance * self._density[copy] < reach
+        across &= distance * self._density_along[weld[copy]] < reach
         if not across.any():
             return -1
         nearest = rows[across][distance[across].argmin()]
@@ -142,43 +138,7 @@ class CurveSites:
             path, place = np.r_[path, path[1:]], np.r_[place, place[1:] + place[-1]]
         sides = []
         for a, b in pairwise(stops):
-            middle = a + 1 + np.abs(place[a + 1 : b] - (place[a] + place[b]) / 2).argmin() if b > a + 1 else -1
-            sides.append((path[a : b + 1], int(path[middle]) if middle >= 0 else -1))
+            middle = a + np.abs(place[a:b] - (place[a] + place[b]) / 2).argmin()
+            sides.append((path[a : b + 1], int(path[middle]) if a + 1 < middle < b - 1 else -1))
         return sides
 
-    def _odd(self, chosen: Bools) -> Bools:
-        return np.bincount(self._shell[self._copies_of(chosen)], minlength=self._shell.max() + 1) % 2 == 1
-
-    def _with_even_outlines(self, chosen: Bools, denser: float) -> Bools:
-        """Halving a side changes the count of two pieces. Chains of such moves join the odd pieces in pairs."""
-        for attempt in range(3):
-            odd = np.append(self._odd(chosen), True)  # the last is what lies beyond an open border
-            if not odd[:-1].any():
-                break
-            costs, moves = self._moves(chosen, denser if attempt < 2 else np.inf)
-            for start in np.flatnonzero(odd[:-1]).tolist():
-                if not odd[start]:
-                    continue
-                odd[start] = False
-                distance, before = dijkstra(costs, directed=False, indices=start, return_predecessors=True)
-                if np.isfinite(distance[odd]).any():
-                    odd[piece := np.where(odd, distance, np.inf).argmin()], odd[-1] = False, True
-                    while before[piece] >= 0:
-                        chosen[moves[min(piece, before[piece]), max(piece, before[piece])]] = True
-                        piece = before[piece]
-        return chosen
-
-    def _moves(self, chosen: Bools, denser: float) -> tuple[Floats, dict[tuple[int, int], Ints]]:
-        """For each two pieces, the cost of the best move that changes both, and the vertices that it adds."""
-        beyond = self._shell.max() + 1
-        costs, moves = np.full((beyond + 1, beyond + 1), np.inf), {}
-        for number in range(len(self.cuts.paths)):
-            sides = [(places_along(self._positions[way])[-1], middle) for way, middle in self._sides(chosen, number)]
-            for length, middle in sorted(side for side in sides if side[1] >= 0)[-2:]:
-                more = chosen.copy()
-                self._add(more, [middle], denser)
-                changed = [*np.flatnonzero(self._odd(more & ~chosen)).tolist(), beyond]
-                cost = np.count_nonzero(more & ~chosen) * (1 + 0.5 / (length * self._density[middle] + 1e-9))
-                if len(changed) in (2, 3) and cost < costs[changed[0], changed[1]]:
-                    costs[changed[0], changed[1]], moves[changed[0], changed[1]] = cost, np.flatnonzero(more & ~chosen)
-        return costs, moves

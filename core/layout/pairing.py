@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from ..arrays import Bools, Floats, Ints, dot
 from ..mesh.connectivity import components, half_edges, next_half_edge, pair_keys, twin_half_edges
-from ..mesh.geometry import face_areas
+from ..mesh.geometry import corner_angles, face_areas
 
 _ROUNDS = 24
 _RINGS = 4  # of triangles round a poor corner that are matched again
@@ -28,30 +28,34 @@ _NOTCH_COST = np.array([_FORBIDDEN] * 2 + [1.5, 0.0, 0.3, 2.0, 5.0, 10.0, 15.0, 
 _COSTS = np.stack([_TIP_COST, _RIM_COST, _NOTCH_COST, _INNER_COST])
 _ANGLES = np.radians([140, 225, 300])  # between those kinds of corner
 _POOR = 0.6
+_LEFTOVERS = 6.0  # the cost of two
+_FLATTEST, _NARROWEST = np.radians([155, 13])
 
 
 @dataclass(frozen=True, eq=False)
 class Pairing:
     quads: Ints  # (Q, 4) site numbers
-    quad_of: Ints  # (T,) the quad of each triangle
+    quad_of: Ints  # (T,) the quad of each triangle, or -1
     faulty: Bools  # (S,) the sites at which no acceptable pairing was found
 
 
-def pair_triangles(triangles: Ints, points: Floats, angles: Floats, weld: Ints, known: Ints | None = None) -> Pairing:
+def pair_triangles(triangles: Ints, points: Floats, angles: Floats, weld: Ints | None, known: Ints | None = None) -> Pairing:
     """The squarest quads from triangles (T, 3) over points (S, K). The surface fills `angles` round them.
 
-    No quad has two corners with the same `weld`.
+    On a cut mesh no quad has two corners with the same `weld`, nor a spoilt diagonal, and triangles may be left over.
     The `known` quads of an earlier pairing stay, except near new triangles and faults.
     """
     matcher = _Matcher(triangles, points, angles, weld)
     kept = matcher.among(np.empty((0, 4), dtype=np.int64) if known is None else known)
     best = matcher.completed(kept)
     single = matcher.single(best)
-    if single.any():
+    if single.any() and weld is None:
         faulty = np.bincount(triangles[single].ravel(), minlength=len(points)) > 0
         return Pairing(matcher.quads[best], np.full(len(triangles), -1), faulty)
     best = matcher.improve(best, np.bincount(matcher.quads[best & ~kept].ravel(), minlength=len(points)) > 0)
-    quad_of = np.empty(len(triangles), dtype=np.int64)
+    if weld is not None:
+        best = matcher.without_faults(best)
+    quad_of = np.full(len(triangles), -1)
     quad_of[matcher.links[best]] = np.arange(np.count_nonzero(best))[:, None]
     return Pairing(matcher.quads[best], quad_of, matcher.corner_costs(best) >= _FORBIDDEN)
 
@@ -61,6 +65,18 @@ def harmonic_energy(points: Floats, apex: Ints, left: Ints, right: Ints) -> Floa
     a, b = points[left] - points[apex], points[right] - points[apex]
     legs = dot(a, a) + dot(b, b)
     return legs / (face_areas(points, np.stack([apex, left, right], axis=1)) + 1e-3 * legs + 1e-30)
+
+
+def _spoilt_diagonals(triangles: Ints, points: Floats, angles: Floats) -> tuple[Bools, Bools]:
+    """(3 T,) the half-edges whose quad would have a flat corner on a cut, and those that lie across a narrow strip."""
+    twin, (start, end), halves = twin_half_edges(triangles), half_edges(triangles), np.arange(triangles.size)
+    corner = corner_angles(points, triangles).ravel() + 1e-9
+    corner *= (angles / np.bincount(start, corner, len(points)).clip(1e-9))[start]
+    on_cut = np.bincount(start[twin < 0], minlength=len(points)) > 0
+    flat = on_cut[start] & (corner + corner[next_half_edge(twin, 3)] > _FLATTEST)
+    apex = next_half_edge(halves, 3, 2)
+    narrow = on_cut[start] & on_cut[end] & (corner[apex] < np.minimum(_NARROWEST, 0.9 * angles[start[apex]]))
+    return (flat | flat[twin]) & (twin >= 0), (narrow | narrow[twin]) & (twin >= 0)
 
 
 def share_three_corners(quads: Ints) -> Bools:
@@ -74,12 +90,14 @@ def share_three_corners(quads: Ints) -> Bools:
 class _Matcher:
     """A matching is a mask over `links`, the inner edges, each of which would be the diagonal of one of `quads`."""
 
-    def __init__(self, triangles: Ints, points: Floats, angles: Floats, weld: Ints) -> None:
+    def __init__(self, triangles: Ints, points: Floats, angles: Floats, weld: Ints | None) -> None:
         twin = twin_half_edges(triangles)
         half = np.flatnonzero(twin > np.arange(len(twin)))
         start, end = half_edges(triangles)
         here, there = start[next_half_edge(half, 3, 2)], start[next_half_edge(twin[half], 3, 2)]
-        half, here, there = (column[weld[here] != weld[there]] for column in (half, here, there))
+        if weld is not None:
+            usable = (weld[here] != weld[there]) & ~np.logical_or(*_spoilt_diagonals(triangles, points, angles))[half]
+            half, here, there = half[usable], here[usable], there[usable]
         self.triangles, self.random = triangles, np.random.default_rng(0)
         self.links = np.stack([half // 3, twin[half] // 3], axis=1)
         self.quads = np.stack([start[half], there, end[half], here], axis=1)
@@ -166,8 +184,20 @@ class _Matcher:
             best = self._fuse(best, trial)
         return best
 
+    def without_faults(self, matching: Bools) -> Bools:
+        """Take quads apart where corners have too few, or where they overlap."""
+        matching = matching.copy()
+        while True:
+            starved = _COSTS[self.kind, self._valence(matching).clip(0, 4)] >= _FORBIDDEN
+            blamed = matching & starved[self.quads[:, [0, 2]]].any(axis=1)
+            blamed[np.flatnonzero(matching)[share_three_corners(self.quads[matching])]] = True
+            if not blamed.any():
+                return matching
+            matching[np.where(blamed, self.energy, -np.inf).argmax()] = False
+
     def _valence(self, matching: Bools) -> Ints:
-        return np.bincount(self.quads[matching].ravel(), minlength=len(self.kind))
+        corners = np.concatenate([self.quads[matching].ravel(), self.triangles[self.single(matching)].ravel()])
+        return np.bincount(corners, minlength=len(self.kind))
 
     def _around(self, triangles: Bools, matching: Bools, rings: int) -> Bools:
         """The triangles near the given ones, in whole pairs."""
@@ -182,7 +212,7 @@ class _Matcher:
         corners = self.quads[changed]
         region = components(np.concatenate([corners[:, [0, k]] for k in (1, 2, 3)]), len(self.kind))
         rise = np.bincount(region, self.corner_costs(trial) - self.corner_costs(best))
-        rise += np.bincount(region[corners[:, 0]], self.energy[changed] * np.where(trial[changed], 1, -1), len(rise))
+        rise += np.bincount(region[corners[:, 0]], (self.energy[changed] - _LEFTOVERS) * np.where(trial[changed], 1, -1), len(rise))
         fused = best.copy()
         fused[changed[rise[region[corners[:, 0]]] < 0]] ^= True
         return fused

@@ -15,6 +15,7 @@ from ..mesh.connectivity import key_pairs, pair_keys
 from .terrain import Terrain
 
 INVALID = 1000
+_WIDE = np.radians([140, 300])  # corners beyond these need two patches, and three
 _MOST_TRIANGLES = 8  # at one site: more means a large tile beside small ones
 
 
@@ -63,6 +64,7 @@ class Partition:
         invalid[self.neighbours[crossed - passed != 1]] = True
 
         if self.terrain.curves:  # the two sides of one site must not meet round the end of a crease
+            invalid |= self.valence < 1 + np.searchsorted(_WIDE, self.terrain.curves.cuts.angles_at(self.sites)) * self.touches_rim
             one, other = self.terrain.curves.cuts.welded(self.sites)[self.neighbours.T]
             invalid[self.neighbours[one == other]] = True
 
@@ -86,8 +88,11 @@ class Partition:
     @cached_property
     def poverty(self) -> Ints:
         """(S,) 0 for a good tile, more for one that would make poor quads, and INVALID."""
-        surplus = (self.valence - np.where(self.touches_rim, _MOST_TRIANGLES - 3, _MOST_TRIANGLES)).clip(0)
-        return np.where(self.invalid, INVALID, self.cramped + surplus)
+        most, cramped = np.where(self.touches_rim, _MOST_TRIANGLES - 3, _MOST_TRIANGLES), self.cramped
+        if self.terrain.curves:  # a site that is added on a cut brings several more
+            most = np.where(self.touches_rim, 3 + 4 * self.terrain.curves.cuts.angles_at(self.sites) // np.pi, most)
+            cramped = cramped & ~self.around(self.touches_rim)
+        return np.where(self.invalid, INVALID, cramped + (self.valence - most).clip(0).astype(np.int64))
 
     @property
     def face_count(self) -> float:

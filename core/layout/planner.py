@@ -14,7 +14,7 @@ from .pairing import Pairing, pair_triangles
 from .partition import Partition
 from .rim import filled_angles, rim_corners
 from .sites import complete, insert, polish, scatter, scatter_between, spread, thin
-from .stages import MacroTriangles, Tiles
+from .stages import Tiles
 from .terrain import Terrain, survey
 from .tiles import cut_tiles
 from .triangles import canonical
@@ -84,20 +84,23 @@ class Planner:
 
     def _settle(self, partition: Partition) -> None:
         for _ in range(_MOST_ATTEMPTS):
-            partition = self._with_even_rims(partition)
-            sites, terrain = partition.sites, partition.terrain
-            angles = np.where(terrain.graph.on_rim, np.pi, 2 * np.pi)
-            angles[: len(self._angles)] = self._angles
-            weld = self._cuts.welded(sites) if self._cuts else sites
-            pairing = pair_triangles(
-                canonical(partition.triangles)[0], terrain.points[sites], angles[sites], weld, self._quads
-            )
+            if not self._cuts:
+                partition = self._with_even_rims(partition)
+            pairing = self._paired(partition)
             self._quads = pairing.quads
             if not pairing.faulty.any():
                 self.partition: Partition = partition
                 return
+            places = partition.terrain.points[partition.sites[pairing.faulty], :3]
             partition = self._with_more_sites(partition, pairing.faulty)
-        raise StuckError("The tiles could not be paired into quads: try another seed or more patches", terrain.points[sites[pairing.faulty], :3])
+        raise StuckError("The tiles could not be paired into quads: try another seed or more patches", places)
+
+    def _paired(self, partition: Partition) -> Pairing:
+        sites, terrain = partition.sites, partition.terrain
+        angles = np.where(terrain.graph.on_rim, np.pi, 2 * np.pi)
+        angles[: len(self._angles)] = self._angles
+        weld = self._cuts.welded(sites) if self._cuts else None
+        return pair_triangles(canonical(partition.triangles)[0], terrain.points[sites], angles[sites], weld, self._quads)
 
     def _with_even_rims(self, partition: Partition) -> Partition:
         """A shell has an even number of triangles only if it has an even number of sites on its rim."""
@@ -107,23 +110,10 @@ class Planner:
             odd: Bools = np.bincount(graph.shell[partition.sites[partition.triangles[:, 0]]], minlength=shells) % 2 == 1
             if not odd.any():
                 break
-            if curves := partition.terrain.curves:
-                added = curves.for_pairing(partition.sites)
-            else:
-                added = argmax_by(graph.shell, partition.distance * graph.on_rim, shells)[odd]
+            added = argmax_by(graph.shell, partition.distance * graph.on_rim, shells)[odd]
             sites = np.concatenate([partition.sites, np.setdiff1d(added, partition.sites)])
             partition = complete(Partition.grow(partition.terrain, sites))
         return partition
-
-
-def pair_macro_triangles(triangles: MacroTriangles, tiles: Tiles) -> Pairing:
-    sites, cuts = triangles.sites, triangles.cuts
-    points = np.column_stack([triangles.vertices, triangles.bend])[sites]
-    angles = filled_angles(triangles.vertices, triangles.faces, cuts)[sites]
-    pairing = pair_triangles(triangles.corners, points, angles, cuts.welded(sites) if cuts else sites, tiles.pairing)
-    if pairing.faulty.any():
-        raise LayoutError("These tiles do not pair into quads: build the tiles again with another seed")
-    return pairing
 
 
 def _sites_for(patches: int, faces: Ints, vertex_count: int) -> int:

@@ -1,15 +1,33 @@
-"""The map between each quad's unit square and the mesh."""
+"""Quads from macro triangles, and the map between each quad's unit square and the mesh."""
 
 import numpy as np
 
 from ..arrays import Floats, Ints, cross_2d, expand
 from ..brep.patch import SQUARE
+from ..errors import LayoutError
+from .carving import carve
 from .flatten import Pieces
-from .pairing import Pairing
-from .stages import Layout, MacroTriangles
+from .pairing import Pairing, pair_triangles
+from .rim import filled_angles
+from .splitting import Polygons, halved_edges
+from .stages import Layout, MacroTriangles, Tiles
 
 
-def lay_quads_flat(triangles: MacroTriangles, pairing: Pairing) -> Layout:
+def quads_of(triangles: MacroTriangles, tiles: Tiles) -> Layout:
+    sites, cuts = triangles.sites, triangles.cuts
+    points, weld = np.column_stack([triangles.vertices, triangles.bend])[sites], cuts and cuts.welded(sites)
+    angles = filled_angles(triangles.vertices, triangles.faces, cuts)[sites]
+    pairing = pair_triangles(triangles.corners, points, angles, weld, tiles.pairing)
+    if pairing.faulty.any():
+        raise LayoutError("These tiles do not pair into quads: build the tiles again with another seed")
+    if cuts and (pairing.quad_of < 0).any():
+        polygons = Polygons.of(triangles.corners, pairing, cuts.welded(sites))
+        halved = halved_edges(polygons, points, cuts.shapes_at(triangles.faces, len(triangles.vertices))[sites] < 0)
+        triangles, pairing = carve(triangles, cuts, pairing, polygons, halved)
+    return _laid_flat(triangles, pairing)
+
+
+def _laid_flat(triangles: MacroTriangles, pairing: Pairing) -> Layout:
     points = np.column_stack([triangles.vertices, triangles.bend / 2])
     labels = pairing.quad_of[triangles.labels]
     pieces = Pieces.of(triangles.faces, labels)

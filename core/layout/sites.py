@@ -20,7 +20,7 @@ _MOST_ROUNDS_AT_CUTS = 60
 _FEWEST_ON_A_SHELL = 8  # the corners of a cube
 _FEWEST_ON_A_RIM = 4
 _FEWEST_VERTICES_IN_A_TILE = 10
-_ENCROACHING = {False: 0.5, True: 0.3}  # of the way to the nearest site; by whether the site is wanted inland
+_ENCROACHING = 0.5  # of the way to the nearest site
 _SMALL_TILE = 0.6  # of the size that the terrain asks for
 
 
@@ -102,7 +102,7 @@ def insert(tiles: Partition, poor: Bools, inland: bool = False) -> Partition:
         poor = tiles.around(poor)
     added = farthest[_local_maxima(tiles, reach[farthest] * poor)]
     if tiles.terrain.curves:
-        added = _clear_of_cuts(tiles, tiles.terrain.curves, added, _ENCROACHING[inland])
+        added = _clear_of_cuts(tiles, tiles.terrain.curves, added, 0.0 if inland else _ENCROACHING)
     return Partition.grow(tiles.terrain, np.concatenate([tiles.sites, added]))
 
 
@@ -112,7 +112,10 @@ def _clear_of_cuts(tiles: Partition, curves: CurveSites, added: Ints, nearest: f
     on_rim = tiles.terrain.graph.on_rim[added]
     close = (on_rim | (clearance < nearest * tiles.distance[added])) & (shore >= 0)
     halving = curves.with_more(tiles.sites, shore[close])
-    return np.concatenate([added[~on_rim & ~(close & (len(halving) > 0))], halving])
+    if len(halving):
+        return np.concatenate([added[~on_rim & ~close], halving])
+    inner = argmax_by(tiles.labels, tiles.distance * ~tiles.terrain.graph.on_rim, len(tiles.sites))[tiles.labels[added]]
+    return np.setdiff1d(inner[~tiles.terrain.graph.on_rim[inner]], tiles.sites)
 
 
 def polish(tiles: Partition, fixed: int, moving: Bools, steps: int) -> Partition:

@@ -16,6 +16,7 @@ from .curve_sites import CurveSites
 
 TILE_AREA = np.sqrt(3) / 2  # of a hexagon whose neighbours are at distance one
 TURN = 2.1  # radians that the normal turns from one site to the next, where curvature alone decides
+_ON_A_SHAPE = 0.5  # of the density: these patches need only fill their face
 _SHORTEST_SPLIT = 1e-3  # a needle looks the same at every scale, so splitting must end
 _STEPS_PER_TILE = 3.5  # least number of mesh edges from one site to the next
 
@@ -86,11 +87,9 @@ class Terrain:
     @cached_property
     def is_free(self) -> Bools:
         """(V,) on no shape."""
-        shell = self.graph.shell
         if not self.curves:
-            return np.ones(len(shell), dtype=bool)
-        shape_of = self.curves.cuts.shape_of
-        return np.bincount(shell[: len(shape_of)], shape_of >= 0)[shell] == 0
+            return np.ones(len(self.points), dtype=bool)
+        return self.curves.cuts.shapes_at(self.graph.faces, len(self.points)) < 0
 
     def nearest_sites(self, sites: Ints) -> tuple[Ints, Floats]:
         """The number of each vertex's nearest site, and the distance to it."""
@@ -134,6 +133,7 @@ def survey(vertices: Floats, faces: Ints, shrink: Floats, spacing: float, sites:
         spacing = 1.5 * flat_spacing
     step = min(spacing, flat_spacing / 3 if not sites else spacing) / (2 * _STEPS_PER_TILE)
     given, shape_of = faces, cuts.shape_of if cuts else np.full(len(vertices), -1)
+    shrink = np.where(shape_of < 0, shrink, _ON_A_SHAPE)
     points, faces = halve_long_edges(np.column_stack([vertices, shrink, shape_of]), faces, longer_than(step))
     vertices, shrink = points[:, :3], points[:, 3]
     normals = _smooth_normals(vertices, faces, spacing / 26)
@@ -145,6 +145,7 @@ def survey(vertices: Floats, faces: Ints, shrink: Floats, spacing: float, sites:
             areas = face_areas(np.column_stack([vertices, normals * spacing / TURN]), faces)
             spacing = np.sqrt(areas @ shrink[faces[:, 0]] ** 2 / (TILE_AREA * sites))
     bend = normals * (min(spacing, 3 * flat_spacing) if sites else spacing) / TURN
+    bend[points[:, 4] >= 0] /= _ON_A_SHAPE
     terrain = Terrain.of(np.column_stack([vertices, bend]), shrink / spacing, faces).finer()
     if not cuts:
         return terrain
