@@ -20,6 +20,7 @@ from .springs import SeamBending, Springs, pin_springs, unfolding_springs, widen
 from .target import Target
 
 _DRAG = 0.03  # resistance to sliding over the mesh in one step, beside a pull of one along its normal
+_HAIRLINE = 0.45  # of the slack
 _RIM_WEIGHT = 8.0
 _CREASE_WEIGHT = 6.0
 _CURVE_DRAG = 0.3  # along a curve, in samples
@@ -33,6 +34,7 @@ class Fitter:
 
     def __init__(self, network: Network, target: Target, smoothing: float, solver: str, slack: float) -> None:
         self.network, self.target, self.slack = network, target, slack
+        self._hairline = min(_HAIRLINE * slack, 0.002) * network.detail.curves(network.topology)[network.topology.twin >= 0].any()
         self.conditions: list[Condition] = []
         self._smoothing, self._solver_kind = smoothing, solver
         count = len(network.topology.quads)
@@ -109,7 +111,7 @@ class Fitter:
 
             springs = [
                 unfolding_springs(space, du, dv, outward, self.effort),
-                widening_springs(space, du, dv),
+                widening_springs(space, du, dv, outward, self._hairline),
                 self._pin_springs(space, controls),
                 bending.springs(controls),
             ]

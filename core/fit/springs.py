@@ -20,6 +20,7 @@ _UNFOLDING_STIFFNESS = 3
 _LEAST_AREA = 0.12  # of the patch's mean: a sample with less is about to fold
 _KINK_STIFFNESS = 2e-4
 _WIDENING_STIFFNESS = 0.03
+_HAIRLINE_STIFFNESS = 3.0
 _LEAST_WIDTH = 0.005  # of the longest side, unless the patch is short too
 _LEAST_ASPECT = 0.3
 _SEAM_SAMPLES = 8
@@ -109,15 +110,24 @@ class SeamBending:
         return Springs([(self._jump, normals)], self._stiffness, -dot(self._jump @ controls.T, normals))
 
 
-def widening_springs(space: Space, du: Floats, dv: Floats) -> Springs:
-    """Keep patches from thinning to slivers, which fairing alone would favour."""
+def widening_springs(space: Space, du: Floats, dv: Floats, outward: Floats, hairline: float) -> Springs:
+    """Keep patches from thinning to slivers, which fairing alone would favour.
+
+    Features may pinch a patch to nothing. There a far stiffer spring keeps it a `hairline` wide.
+    """
     turn, longest, across = principal_axes(du, dv)
-    width = dot(np.cos(turn) * dv - np.sin(turn) * du, across)
-    lack = np.minimum(_LEAST_WIDTH, _LEAST_ASPECT * space.mean_by_patch(norm(longest))) - width
+    pinched = space.network.curves.reshape(-1, 4).any(axis=1)[space.sample_patch] & (hairline > 0)
+    across[pinched] = unit(cross(outward[pinched], longest[pinched]))
+    width, length = dot(np.cos(turn) * dv - np.sin(turn) * du, across), space.mean_by_patch(norm(longest))
+    lack = np.minimum(_LEAST_WIDTH, _LEAST_ASPECT * length) - width
+    dire = np.minimum(hairline, _LEAST_ASPECT * length / 2) - width
     rows = np.flatnonzero(lack > 0)
     patch, uv, turn, across = space.sample_patch[rows], space.sample_uv[rows], turn[rows], across[rows]
     parts = [
         (space.rows(patch, uv, du=1), -np.sin(turn) * across),
         (space.rows(patch, uv, dv=1), np.cos(turn) * across),
     ]
-    return Springs(parts, _WIDENING_STIFFNESS * space.sample_weight[rows] / 4.0 ** space.levels[patch], lack[rows])
+    # A spring that is only just slack stays on, so that the patch does not snap shut at the next step.
+    hard = _HAIRLINE_STIFFNESS * pinched[rows] * (1 + 3 * dire[rows] / (hairline + TINY)).clip(0, 1)
+    wanted = (_WIDENING_STIFFNESS * lack[rows] + hard * dire[rows].clip(0)) / (_WIDENING_STIFFNESS + hard)
+    return Springs(parts, (_WIDENING_STIFFNESS + hard) * space.sample_weight[rows] / 4.0 ** space.levels[patch], wanted)
