@@ -1,18 +1,25 @@
 """Sharp edges of the free surface: long, even curves that bend far more than the mesh beside them."""
 
-import numpy as np
+from dataclasses import replace
 
-from ..arrays import Bools, Ints, max_by
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..arrays import Bools, Ints, dot, expand, max_by, norm, unit
 from ..mesh.chains import blurred, chains, places_along
 from .facets import Facets
+from .features import Features
+from .kinks import kinks
+from .wishes import Wishes
 
 _FAINT = np.radians(25)  # a crease is followed as far as this
-_CLEAR = np.radians(40)  # and has this on average
+_CLEAR = np.radians(49)  # and has this on average, which is more than marching cubes leave at a bevel
 _CLEAR_BESIDE_ANOTHER = np.radians(62)  # or else two that run one triangle apart are a coarse rounding
 _SLIT = np.radians(125)  # a valley that is steeper is rounded instead
 _CONTRAST = 0.35  # the most that the edges beside it may bend, as a share
 _MOST_ZIGZAG = 1.06  # its length over that of a smoothed copy
-_SHORTEST = (0.012, 0.03, 0.08)  # of the longest side, with none, one and two loose ends
+_SHORTEST = (0.012, 0.04, 0.1)  # of the longest side, with none, one and two loose ends
+_CROWDED = 0.005  # between two curves that run side by side
 _ROUNDS = 30
 
 
@@ -30,6 +37,49 @@ def find_creases(facets: Facets, shape_of: Ints) -> Ints:
             return facets.ends[chosen]
         chosen[poor] = False
     return facets.ends[:0]
+
+
+def with_clear_creases(features: Features, facets: Facets, wishes: Wishes) -> Features:
+    """Without the stretches of detected creases that crowd another curve or end in a hook."""
+    surface, edge = features.surface, features.surface.edge_of[features.surface.twins[:, 0]]
+    chosen = features.is_crease[edge] & (features.shape_of[facets.links] < 0).all(axis=1)
+    chosen[chosen] = ~wishes.are_marked(facets.vertices[facets.ends[chosen]].mean(axis=1))
+    if not chosen.any():
+        return features
+    others = features.is_curve[edge] & ~chosen
+    anchored = surface.marked(facets.ends[others]) | surface.on_border
+    chosen[_crowded(facets, np.flatnonzero(chosen | others))] = False
+    for _ in range(_ROUNDS):
+        if not len(poor := np.concatenate([_spurs(facets, chosen, anchored), _hooks(facets, chosen, anchored)])):
+            break
+        chosen[poor] = False
+    return replace(features, creases=facets.ends[features.is_crease[edge] & (chosen | others)])
+
+
+def _crowded(facets: Facets, links: Ints) -> Ints:
+    counts = np.ceil(2 * facets.lengths[links] / _CROWDED).astype(np.int64)
+    row, step = expand(counts)
+    start, end = facets.vertices[facets.ends[links[row]].T]
+    points, ways = start + ((step + 0.5) / counts[row])[:, None] * (end - start), unit(end - start)
+    one, other = cKDTree(points).query_pairs(_CROWDED, output_type="ndarray").T
+    offsets = points[one] - points[other]
+    beside = (np.abs(dot(ways[one], ways[other])) > 0.9) & (np.abs(dot(ways[one], offsets)) < 0.6 * norm(offsets))
+    return links[row[np.r_[one[beside], other[beside]]]]
+
+
+def _hooks(facets: Facets, chosen: Bools, anchored: Bools) -> Ints:
+    """The links between a loose end and a corner near it."""
+    links, poor = np.flatnonzero(chosen), [np.empty(0, dtype=np.int64)]
+    loose = (np.bincount(facets.ends[links].ravel(), minlength=len(anchored)) == 1) & ~anchored
+    for path, steps in chains(facets.ends[links], np.flatnonzero(anchored)):
+        if loose[path[[0, -1]]].any():
+            places = places_along(facets.vertices[path])
+            for corner in kinks(facets.vertices[path], False, True):
+                if loose[path[0]] and places[corner] < _SHORTEST[1]:
+                    poor.append(links[steps[:corner]])
+                if loose[path[-1]] and places[-1] - places[corner] < _SHORTEST[1]:
+                    poor.append(links[steps[corner:]])
+    return np.concatenate(poor)
 
 
 def _spurs(facets: Facets, chosen: Bools, anchored: Bools) -> Ints:

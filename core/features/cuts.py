@@ -11,11 +11,9 @@ from ..mesh.chains import at_places, blurred, chains, places_along
 from ..mesh.connectivity import border_half_edges, components, next_half_edge
 from ..mesh.geometry import corner_angles
 from .features import Features
+from .kinks import REACH, kinks
 
 _LONGEST_STEP = 0.004  # of the longest side: sites on a curve can stand only on its vertices
-_REACH = 0.012  # smaller wiggles are no corners
-_KINK = np.radians(35)
-_SOFT_KINK = np.radians(55)
 _STRAIGHT = np.radians(25)  # a sector this near a half turn is taken for one
 
 
@@ -102,30 +100,9 @@ def _curves(features: Features, points: Floats, exact_sides: Floats) -> tuple[tu
     stops = [np.intersect1d(edges[sharp], edges[~sharp])]
     for path, steps in chains(edges, stops[0]):
         if exact_sides[path[len(path) // 2]] < 2:
-            stops.append(path[_kinks(points[path], path[0] == path[-1], _KINK if sharp[steps[0]] else _SOFT_KINK)])
+            stops.append(path[kinks(points[path], path[0] == path[-1], bool(sharp[steps[0]]))])
     found = chains(edges, np.concatenate(stops))
     return tuple(path for path, _ in found), sharp[[steps[0] for _, steps in found]]
-
-
-def _kinks(points: Floats, closed: bool, least: float) -> Ints:
-    """Where a polyline turns sharply, and not in an arc."""
-    places = places_along(points)
-    reach, length = min(_REACH, places[-1] / 16 if closed else np.inf), places[-1]
-
-    def turn(over: float) -> Floats:
-        before, after = (at_places(points, places, places + shift, closed) for shift in (-over, over))
-        return np.arccos(dot(unit(points - before), unit(after - points)).clip(-1, 1))
-
-    wide, close, found = turn(reach), turn(reach / 3), []
-    score = np.where((wide > least) & (close > 0.6 * wide), wide + close / 2, 0.0)
-    score[-1] = 0.0
-    if not closed:
-        score[np.minimum(places, length - places) < reach] = 0.0
-    while score.any():
-        found.append(int(score.argmax()))
-        apart = np.abs(places - places[found[-1]])
-        score[np.minimum(apart, length - apart if closed else apart) < 1.5 * reach] = 0.0
-    return np.array(found, dtype=np.int64)
 
 
 def _angles(cuts: Cuts, points: Floats, faces: Ints) -> Floats:
@@ -137,8 +114,8 @@ def _angles(cuts: Cuts, points: Floats, faces: Ints) -> Floats:
     leaving: dict[tuple[int, int], Floats] = {}
     for path, sharp in zip(cuts.paths, cuts.sharp, strict=True):
         places = places_along(points[path])
-        line = points[path] if sharp else blurred(points[path], places, _REACH / 4, False)
-        reach = min(_REACH / 2, places[-1] / 3)
+        line = points[path] if sharp else blurred(points[path], places, REACH / 4, False)
+        reach = min(REACH / 2, places[-1] / 3)
         near = at_places(line, places, np.array([reach, places[-1] - reach]), False)
         leaving[path[0], path[1]], leaving[path[-1], path[-2]] = unit(near - points[path[[0, -1]]])
 

@@ -56,24 +56,16 @@ class Features:
         return features
 
     def halved(self, edges: Bools) -> "Features":
-        """Vertices keep their numbers."""
-        surface = self.surface
+        return self.divided(np.where(edges, 0.5, np.nan))[0]
+
+    def divided(self, shares: Floats) -> tuple["Features", Ints]:
+        """With a vertex that far along each edge, unless NaN; and each face's parent. Vertices keep their numbers."""
+        surface, edges = self.surface, np.isfinite(shares)
         middle = np.where(edges, len(surface.vertices) + np.cumsum(edges) - 1, -1)
-        points = np.concatenate([surface.vertices, surface.vertices[surface.edges[edges]].mean(axis=1)])
+        start, end = surface.vertices[surface.edges[edges].T]
+        points = np.concatenate([surface.vertices, start + shares[edges, None] * (end - start)])
         faces, parents = split_faces(points, surface.faces, middle[surface.edge_of].reshape(-1, 3))
         creases, middle = surface.edges[self.is_crease], middle[self.is_crease]
         halves = [np.column_stack([end, middle])[middle >= 0] for end in creases.T]
         creases = np.concatenate([creases[middle < 0], *halves])
-        return Features(Surface(points, faces), self.shapes, self.shape_of[parents], creases)
-
-    def heights(self, faces: Ints, points: Floats) -> Floats:
-        """How far each point lies outside the shape of its face; zero where that has none."""
-        heights = np.zeros(len(faces))
-        for number, shape in enumerate(self.shapes):
-            rows = np.flatnonzero(self.shape_of[faces] == number)
-            heights[rows] = shape.heights(points[rows])
-        return heights
-
-    @property
-    def crease_length(self) -> float:
-        return float(norm(np.subtract(*self.surface.vertices[self.creases.T])).sum())
+        return Features(Surface(points, faces), self.shapes, self.shape_of[parents], creases), parents

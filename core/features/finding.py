@@ -6,7 +6,7 @@ import numpy as np
 
 from ..prepare.surface import Surface
 from .alignment import aligned
-from .creases import find_creases
+from .creases import find_creases, with_clear_creases
 from .facets import Facets
 from .features import Features
 from .marked import Misfit, marked_creases, marked_shapes
@@ -32,7 +32,12 @@ def find_features(surface: Surface, wishes: Wishes, detect: bool, tolerance: flo
     points = [facets.points_of(np.flatnonzero(regions.shape_of == number)) for number in range(len(regions.shapes))]
     features = Features(surface, aligned(tuple(regions.shapes), points, tolerance), regions.shape_of, creases)
     if features.shapes:
-        features = _creases_outside(tidied(features.refined(lambda _: _LONGEST_EDGE), len(marked), tolerance))
+        features = features.refined(lambda _: _LONGEST_EDGE)
+        facets = facets if features.surface is surface else Facets(features.surface)
+        features, facets = tidied(features, facets, len(marked), tolerance)
+        features = _creases_outside(features)
+    if detect:
+        features = with_clear_creases(features, facets, wishes)
     return features or Features.none(surface), misfits
 
 

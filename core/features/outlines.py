@@ -6,8 +6,9 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Bools, Floats, Ints, dot, max_by
-from ..brep.shapes import Shape
+from ..brep.shapes import Cylinder, Shape
 from ..mesh.chains import blurred, chains, places_along
+from .contours import with_smooth_outlines
 from .facets import Facets
 from .features import Features
 from .seeds import LEAST_AREA
@@ -16,30 +17,47 @@ _KINK = np.radians(27)  # a surface that leaves a shape more steeply does so at 
 _BEVEL = 0.8  # tolerances: the sum of the depths under two shapes, up to which their bevel becomes a sharp edge
 _THINNEST_ARM = 0.012  # of the longest side, between borders that are no creases
 _SHORTEST_RUN = 0.03  # of a crease along an outline, or of a gap in one
+_DENT = np.radians(50)  # an edge that bends further ends one
+_LARGEST_SPECK = 2e-3
+_LEAST_SHARE = 0.1  # of a region that has come apart
 _ROUNDS = 40
 
 
-def tidied(features: Features, kept: int, tolerance: float) -> Features:
+def tidied(features: Features, facets: Facets, kept: int, tolerance: float) -> tuple[Features, Facets]:
     """Without bevels, specks, thin arms and ragged edges, and with creases where outlines are sharp.
 
     The first `kept` shapes are the user's, and stay however small they are.
     """
-    facets, shapes = Facets(features.surface), features.shapes
+    shapes = features.shapes
     labels = _without_bevels(facets, shapes, features.shape_of, tolerance)
-    labels = _without_specks(facets, shapes, labels, tolerance)
-    labels = _without_teeth(facets, shapes, _without_arms(facets, shapes, labels, kept), kept, tolerance)
-    labels = _without_specks(facets, shapes, labels, tolerance)
+    labels = _without_specks(facets, features, labels, tolerance)
+    features = with_smooth_outlines(replace(features, shape_of=labels), facets, kept, tolerance)
+    if features.surface is not facets.surface:
+        facets = Facets(features.surface)
+    labels = _without_teeth(facets, shapes, _without_arms(facets, shapes, features.shape_of, kept), kept, tolerance)
+    labels = _without_specks(facets, features, labels, tolerance)
 
     piece = facets.pieces(labels)
     label_of = np.empty(piece.max() + 1, dtype=np.int64)
     label_of[piece] = labels
-    large = (label_of >= 0) & ((np.bincount(piece, facets.areas) > LEAST_AREA) | (label_of < kept))
+    areas = np.bincount(piece, facets.areas)
+    least = np.maximum(LEAST_AREA, _LEAST_SHARE * np.bincount(label_of + 1, areas)[label_of + 1])
+    large = (label_of >= 0) & ((areas > least) | (label_of < kept))
+    for number in np.flatnonzero(large & (label_of >= kept)):
+        large[number] = not _is_open_boss(facets, shapes[label_of[number]], piece == number)
     order = np.flatnonzero(large)[np.argsort(label_of[large], kind="stable")]
     number = np.full(len(large), -1)
     number[order] = np.arange(len(order))
     shapes, labels = tuple(shapes[label] for label in label_of[order]), number[piece]
     creases = np.concatenate([features.creases, _sharp_outlines(facets, shapes, labels)])
-    return replace(features, shapes=shapes, shape_of=labels, creases=creases)
+    return replace(features, shapes=shapes, shape_of=labels, creases=creases), facets
+
+
+def _is_open_boss(facets: Facets, shape: Shape, faces: Bools) -> bool:
+    """What is left of a boss that struts have grown over is a disk, by Euler's formula, and ends in cusps."""
+    if not isinstance(shape, Cylinder) or shape.hole:
+        return False
+    return len(np.unique(facets.faces[faces])) + faces[facets.links].all(axis=1).sum() > 2 * faces.sum()
 
 
 def _on_shapes(shapes: tuple[Shape, ...], labels: Ints, points: Floats) -> tuple[Floats, Floats]:
@@ -68,9 +86,9 @@ def _kinks(facets: Facets, shapes: tuple[Shape, ...], labels: Ints) -> tuple[Int
     return links, np.arccos(cosines.clip(-1, 1))
 
 
-def _spread(facets: Facets, labels: Ints, allowed: Bools) -> Ints:
+def _spread(facets: Facets, labels: Ints, allowed: Bools, over: Bools | bool = True) -> Ints:
     """The allowed free faces take the label of the nearest shape that reaches them."""
-    labels, links = labels.copy(), facets.links[allowed[facets.links].any(axis=1)]
+    labels, links = labels.copy(), facets.links[allowed[facets.links].any(axis=1) & over]
     source, goal = links.ravel(), links[:, ::-1].ravel()
     while len(front := np.flatnonzero((labels[source] >= 0) & (labels[goal] < 0) & allowed[goal])):
         labels[goal[front]] = labels[source[front]]
@@ -99,15 +117,21 @@ def _without_bevels(facets: Facets, shapes: tuple[Shape, ...], labels: Ints, tol
     return _spread(facets, labels, bevel)
 
 
-def _without_specks(facets: Facets, shapes: tuple[Shape, ...], labels: Ints, tolerance: float) -> Ints:
-    """Narrow free pieces that lie within the tolerance of the shapes round them go to those."""
-    piece = facets.pieces(labels)
-    speck = (labels < 0) & (facets.widths(piece) < 2 * tolerance)[piece]
-    speck &= (np.bincount(piece, facets.areas) < 3 * LEAST_AREA)[piece]
-    filled = _spread(facets, labels, speck)
-    rows = np.flatnonzero(filled != labels)
-    distances = _on_shapes(shapes, filled[rows], facets.vertices[facets.faces[rows]])[0].max(axis=1)
-    return np.where(max_by(piece[rows], distances, piece.max() + 1)[piece] < _BEVEL * tolerance, filled, labels)
+def _without_specks(facets: Facets, features: Features, labels: Ints, tolerance: float) -> Ints:
+    """Small free pieces that lie within the tolerance of the shapes round them go to those.
+
+    First come the dents that reach up to a sharp edge, then whatever shapes enclose.
+    """
+    surface = facets.surface
+    plain = ~features.is_crease[surface.edge_of[surface.twins[:, 0]]]
+    for joined in (plain & (facets.sharpness < _DENT), plain, np.ones_like(plain)):
+        piece = facets.groups(joined & (labels[facets.links] < 0).all(axis=1))
+        speck = (labels < 0) & (np.bincount(piece, facets.areas) < _LARGEST_SPECK)[piece]
+        filled = _spread(facets, labels, speck, joined)
+        rows = np.flatnonzero(filled != labels)
+        distances = _on_shapes(features.shapes, filled[rows], facets.vertices[facets.faces[rows]])[0].max(axis=1)
+        labels = np.where(max_by(piece[rows], distances, piece.max() + 1)[piece] < _BEVEL * tolerance, filled, labels)
+    return labels
 
 
 def _without_arms(facets: Facets, shapes: tuple[Shape, ...], labels: Ints, kept: int) -> Ints:

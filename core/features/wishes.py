@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..errors import SettingsError
 from ..marks import Marks
 from ..mesh.closest import ClosestPoints
@@ -54,9 +54,11 @@ class Wishes:
             return np.zeros(len(points))
         return self.paint[cKDTree(self.vertices, balanced_tree=False, compact_nodes=False).query(points)[1]]
 
-    def is_marked(self, point: Floats) -> bool:
-        """Does the point lie on a sharp edge or a marked face?"""
-        return bool(len(self._marked.faces) and self._marked.find(point[None]).distance[0] < _ON_A_MARK)
+    def are_marked(self, points: Floats) -> Bools:
+        """Does each point lie on a sharp edge or a marked face?"""
+        if not len(points) or not (len(self.sharp) or len(self.triangles)):
+            return np.zeros(len(points), dtype=bool)
+        return self._marked.find(points).distance < _ON_A_MARK
 
     @cached_property
     def _marked(self) -> ClosestPoints:

@@ -36,7 +36,7 @@ def with_features(
 
     findings = [finding(_misfit(one, report), one.point) for one in misfits]
     notes = [f"Rounded slits and blades narrower than {rounded * prepared.size:.3g}."] if rounded else []
-    marked = [loss for loss in losses if wishes.is_marked(loss.point)]
+    marked = [loss for loss in losses if wishes.are_marked(loss.point[None])[0]]
     findings += [finding(f"A marked {loss.name} could not be kept soundly, and is smooth", loss.point) for loss in marked]
     found = [loss for loss in losses if loss not in marked]
     for loss in found[:_MOST_NAMED]:

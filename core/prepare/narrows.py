@@ -55,8 +55,12 @@ def _widen_locally(surface: Surface, zone: Bools, held: Bools, radius: float) ->
 
 
 def _widen(surface: Surface, zone: Bools, held: Bools, radius: float) -> tuple[Surface, Bools]:
-    while (finer := _split(surface, zone, 1.5 * _EDGE * radius)) is not surface:
-        surface, among = finer, touches(finer.faces, _padded(zone, finer))
+    for _ in range(_ROUNDS):
+        if (finer := _split(surface, zone, 1.5 * _EDGE * radius)) is surface:
+            break
+        # Beside an edge that cannot be halved, halving would never end.
+        kept = ~_padded(~held, finer) | finer.on_border
+        surface, among = finer, touches(finer.faces, _padded(zone, finer)) & (kept[finer.faces].sum(axis=1) < 2)
         zone = surface.marked(surface.faces[_narrow_faces(surface, radius, among)]) & _padded(~held, surface)
     zone = _grown(surface, zone) & _padded(~held, surface)
     for round_number in range(_ROUNDS):
