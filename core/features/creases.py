@@ -27,12 +27,12 @@ def find_creases(facets: Facets, shape_of: Ints) -> Ints:
     """(K, 2) mesh edges between faces that have no shape."""
     sides = shape_of[facets.links]
     anchored = facets.surface.marked(facets.ends[sides[:, 0] != sides[:, 1]]) | facets.surface.on_border
-    free = (sides < 0).all(axis=1)
+    free, roots = (sides < 0).all(axis=1), _roots(facets, shape_of)
     chosen = free & (facets.sharpness > _FAINT) & (facets.bends > -_SLIT)
     for _ in range(_ROUNDS):
-        poor = _spurs(facets, chosen, anchored)
+        poor = _spurs(facets, chosen, anchored, roots)
         if not len(poor):
-            poor = _unclear(facets, chosen, free, anchored)
+            poor = _unclear(facets, chosen, free, anchored, roots)
         if not len(poor):
             return facets.ends[chosen]
         chosen[poor] = False
@@ -49,8 +49,9 @@ def with_clear_creases(features: Features, facets: Facets, wishes: Wishes) -> Fe
     others = features.is_curve[edge] & ~chosen
     anchored = surface.marked(facets.ends[others]) | surface.on_border
     chosen[_crowded(facets, np.flatnonzero(chosen | others))] = False
+    roots = _roots(facets, features.shape_of)
     for _ in range(_ROUNDS):
-        if not len(poor := np.concatenate([_spurs(facets, chosen, anchored), _hooks(facets, chosen, anchored)])):
+        if not len(poor := np.r_[_spurs(facets, chosen, anchored, roots), _hooks(facets, chosen, anchored)]):
             break
         chosen[poor] = False
     return replace(features, creases=facets.ends[features.is_crease[edge] & (chosen | others)])
@@ -82,7 +83,15 @@ def _hooks(facets: Facets, chosen: Bools, anchored: Bools) -> Ints:
     return np.concatenate(poor)
 
 
-def _spurs(facets: Facets, chosen: Bools, anchored: Bools) -> Ints:
+def _roots(facets: Facets, shape_of: Ints) -> Bools:
+    """The vertices at which an outline goes from sharp to tangent. Its crease must run on, however briefly."""
+    sides = shape_of[facets.links]
+    outline, marked = sides[:, 0] != sides[:, 1], facets.surface.marked
+    sharp, soft = (facets.ends[outline & kind] for kind in (facets.sharpness > _CLEAR, facets.sharpness < _FAINT))
+    return marked(sharp) & marked(soft)
+
+
+def _spurs(facets: Facets, chosen: Bools, anchored: Bools, roots: Bools) -> Ints:
     """The links of short chains that are the weakest at their ends, so that a crease outlives its side branches."""
     links, count = np.flatnonzero(chosen), len(anchored)
     found = chains(facets.ends[links], np.flatnonzero(anchored))
@@ -96,12 +105,13 @@ def _spurs(facets: Facets, chosen: Bools, anchored: Bools) -> Ints:
     strength = np.bincount(chain, facets.lengths[links] * facets.sharpness[links]) / (lengths + 1e-12)
     loose = (np.bincount(ends.ravel(), minlength=count) == 1) & ~anchored
     short = lengths < np.array(_SHORTEST)[np.where(ends[:, 0] == ends[:, 1], 2, loose[ends].sum(axis=1))]
+    short &= ~(roots[ends].any(axis=1) & (lengths > _SHORTEST[0]) & (ends[:, 0] != ends[:, 1]))
     weakness = np.where(short, np.pi - strength + 0.3 * loose[ends].any(axis=1), 0.0)
     weakest = max_by(ends.ravel(), np.repeat(weakness, 2), count)
     return links[(short & (weakness >= weakest[ends].max(axis=1)))[chain]]
 
 
-def _unclear(facets: Facets, chosen: Bools, free: Bools, anchored: Bools) -> Ints:
+def _unclear(facets: Facets, chosen: Bools, free: Bools, anchored: Bools, roots: Bools) -> Ints:
     links, poor = np.flatnonzero(chosen), [np.empty(0, dtype=np.int64)]
     others = free & ~chosen
     beside = max_by(facets.links[others].ravel(), np.repeat(np.abs(facets.bends[others]), 2), len(facets.faces))
@@ -111,10 +121,11 @@ def _unclear(facets: Facets, chosen: Bools, free: Bools, anchored: Bools) -> Int
         own, places = links[steps], places_along(facets.vertices[path])
         angle = np.average(facets.sharpness[own], weights=facets.lengths[own] + 1e-12)
         smooth = blurred(facets.vertices[path], places, 0.6 * min(places[-1] / len(own), 0.01), path[0] == path[-1])
-        if (
-            angle < (_CLEAR_BESIDE_ANOTHER if bevel[own].mean() > 0.6 else _CLEAR)
-            or beside[facets.links[own]].mean() > _CONTRAST * angle
-            or places[-1] > _MOST_ZIGZAG * places_along(smooth)[-1]
-        ):
+        unclear = angle < (_CLEAR_BESIDE_ANOTHER if bevel[own].mean() > 0.6 else _CLEAR)
+        unclear |= beside[facets.links[own]].mean() > _CONTRAST * angle
+        if places[-1] > _MOST_ZIGZAG * places_along(smooth)[-1]:
             poor.append(own)
+        elif unclear:
+            from_root = np.minimum(*np.where(roots[path[[0, -1]], None], [places[:-1], places[-1] - places[1:]], np.inf))
+            poor.append(own[from_root > 2 * _SHORTEST[0]])
     return np.concatenate(poor)

@@ -30,6 +30,7 @@ class Network:
     topology: QuadTopology
     family: Family
     angle: Floats  # (4 Q,) what each patch should fill at each of its corners; the same all round a smooth sector
+    even: Bools  # (4 Q,) the corners of patches whose sector is a half or a whole turn
     pinned: Bools  # (C,) corners that stay where they are
     detail: Detail
 
@@ -94,7 +95,9 @@ class Network:
         blocks, owners, used = _Blocks(), [np.arange(count)], count
         blocks.add(owners[0][:, None], owners[0][:, None], np.ones((1, 1)))
         leans = np.full((count, edges.max()), np.inf)
-        leans[corner[self.smooth], place[self.smooth]] = self.lean[self.smooth]
+        # On a plane the same rule keeps the corners of the patches open, where it asks nothing new of the curves.
+        ruled = self.smooth | (~self.curves & self.even & self.family.smooth)
+        leans[corner[ruled], place[ruled]] = self.lean[ruled]
         for (patches, ways, *own), members in _grouped(np.column_stack([valence, edges, leans])):
             block = corner_freedom(int(patches), tuple(None if lean == np.inf else lean for lean in own[: int(ways)]))
             columns = used + np.arange(len(members) * block.shape[1]).reshape(len(members), -1)

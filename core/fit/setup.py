@@ -20,10 +20,11 @@ def network_of(layout: Layout, family: Family, pinned_sites: Ints) -> Network:
     apart = QuadTopology.from_quads(layout.corners)
     angles = filled_angles(layout.vertices, layout.faces, layout.cuts)[layout.sites]
     topology, detail = _glued(layout, apart, layout.cuts) if layout.cuts else (apart, Detail.none(len(apart.quads)))
-    held = ~np.isin(angles, [np.pi, 2 * np.pi]) & (layout.cuts is None)
+    even, corners = np.isin(angles, [np.pi, 2 * np.pi]), layout.corners.ravel()
+    held = ~even & (layout.cuts is None)
     held[pinned_sites] = True
-    pinned = np.bincount(topology.quads.ravel(), held[layout.corners.ravel()]) > 0
-    return Network(topology, family, (angles / apart.valence)[layout.corners.ravel()], pinned, detail)
+    pinned = np.bincount(topology.quads.ravel(), held[corners]) > 0
+    return Network(topology, family, (angles / apart.valence)[corners], even[corners], pinned, detail)
 
 
 def corner_points(layout: Layout, network: Network) -> Floats:
