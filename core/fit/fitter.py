@@ -82,10 +82,15 @@ class Fitter:
             nearest = np.arange((CELLS << self.levels[number]) + 1) // 2
             self.faces[number] = self.faces[number][np.ix_(nearest, nearest)]
 
+    def settle(self, active: Ints) -> None:
+        """Bring the edges of the active patches as near to their cylinders as their spans allow."""
+        space = Space(self.network, self.levels, active, np.ones(len(self.levels)))
+        space.scatter(Solver(space, "local", self.conditions).settle(space.gather(self.patches)), self.patches)
+
     def relax(self, active: Ints, steps: int, thorough: bool = False) -> None:
         """Move the active patches towards the mesh, letting them slide over it."""
         space, solver, bending = self._system(active)
-        controls = solver.restore(space.gather(self.patches), 1)
+        controls = solver.restore(space.gather(self.patches))
         faces = np.concatenate([self.faces[member].ravel() for member in space.members])
         for _ in range(steps):
             points, du, dv = (np.ascontiguousarray(space.sample(controls, *d).T) for d in ((0, 0), (1, 0), (0, 1)))
@@ -122,7 +127,7 @@ class Fitter:
             stiffness = _stiffness(space, normals.T.copy(), weight * across, weight * drag, terms)
             forces = space.spread(weight * offset.T) - space.fairing(controls) + sum(one.force() for one in terms)
             controls += conjugate_gradients(stiffness, solver, forces, _STEPS[solver.kind] * (1 + 2 * thorough))
-            controls = solver.restore(controls, 1)
+            controls = solver.restore(controls)
             space.scatter(controls, self.patches)
         for group in space.groups:
             grids = faces[group.samples].reshape(len(group.members), group.element.cells + 1, -1)

@@ -18,6 +18,7 @@ MOST_ROUNDS = 16
 HIGHEST_LEVEL = 3
 _PATIENCE = 5  # rounds without a better model
 _MENDING_STEPS = 3
+_SETTLING_ATTEMPTS = 3
 _QUICK_ROUNDS = 3  # in these, the costly searches wait until nothing else is wrong
 _BEYOND_PULLING = 2.0  # tolerances
 _SMALL_JOB = 50_000  # samples, up to which each step is solved thoroughly
@@ -46,7 +47,9 @@ class Refinement:
 
     def first_look(self) -> Inspection:
         """A quick fit, good enough to tell where the layout is too coarse."""
-        self._relax(self.free, 5)
+        self._relax(self.free, 3)
+        self._settle()
+        self._relax(self.free, 2)
         if not self.tolerance:  # then only tips that stand out of the usual gaps are pulled at
             self.fitter.slack = max(self.fitter.slack, 5 * float(self.fitter.mean_gap[self.free].mean()))
         brep = self.fitter.brep
@@ -87,7 +90,7 @@ class Refinement:
         troubled = missing & (self._misses < 3) & pulling_may_do & (missing.mean() < 0.5 or not self._misses.any())
         troubled[self._affordable(1.0 * (missing & self.free))] = True
         troubled[np.union1d(look.unsound, self._warped)] = True
-        troubled[self._affordable(1.0 * self._beside(self._inexact))] = True
+        troubled |= self._beside(self._inexact)
         return troubled & self.free
 
     def _missing(self, look: Inspection) -> Bools:
@@ -111,13 +114,23 @@ class Refinement:
         if self.tolerance or fitter.network.family.smooth:
             urgency[stubborn[(self._faults[stubborn] > 2) & (fitter.levels[stubborn] < 2)]] = np.inf
         urgency[~self._is_fitted & ~missing & np.isfinite(urgency)] = 0.0
-        urgency[self._beside(self._inexact)] = np.inf
         # An edge has the spans of its coarser side, so those beyond a curve follow.
         urgency[self._beside(np.flatnonzero(np.repeat(missing & (urgency > 0), 4) & fitter.network.curves))] += 1.0
         chosen = self._affordable(np.where(self.free, urgency, 0.0))
         fitter.refine(chosen)
         self._misses[chosen] = self._faults[chosen] = 0
         fitter.pins = _pins(fitter, look.gaps)
+        if len(self._inexact):
+            self._settle()
+
+    def _settle(self) -> None:
+        """Make the edges on cylinders exact, with more spans where sliding is not enough."""
+        for attempt in range(_SETTLING_ATTEMPTS):
+            beside = self._beside(inexact_halves(self.fitter.brep, self.fitter.conditions)) & self.free
+            if not beside.any():
+                return
+            self.fitter.refine(self._affordable(1.0 * (beside & (self.fitter.levels < attempt))))
+            self.fitter.settle(np.flatnonzero(self._with_neighbours(beside)))
 
     def _affordable(self, urgency: Floats) -> Ints:
         levels = self.fitter.levels

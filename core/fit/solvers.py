@@ -3,17 +3,18 @@
 Each patch's interior follows from its outer rings, so only the unknowns of corners and edges are coupled.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import block_diag, bsr_array, csr_array, diags_array
-from scipy.sparse.linalg import splu
 
 from ..arrays import Bools, Floats, Ints, expand
 from .exactness import Condition, Exactness
+from .factors import Solve, factor
 from .space import Space
 
-Solve = Callable[[Floats], Floats]
+_SETTLING_ROUNDS = 4
 
 
 class Solver:
@@ -36,23 +37,32 @@ class Solver:
         system = csr_array(diags_array(scale) @ system @ diags_array(scale))
         owner = skeleton.owner[free]
         is_corner = owner < space.network.topology.corner_count
-        self._solve = _factor(system) if kind == "global" else _in_three_steps(system, owner, is_corner)
-        self._exactness = Exactness(space, held, self._rings()) if held else None
+        self._solve = factor(system) if kind == "global" else _in_three_steps(system, owner, is_corner)
+        self._held = held
+        self._exactness: Exactness | None = None
         self._flat_interiors = _flat_interiors(space) if held else None
 
-    def restore(self, controls: Floats, rounds: int) -> Floats:
-        """The nearest controls that meet the conditions. The movements that follow keep them, to first order."""
-        if not self._exactness or not self._flat_interiors:
+    def restore(self, controls: Floats) -> Floats:
+        """The nearest controls that meet the conditions. The movements that follow keep them."""
+        if not self._flat_interiors:
             return controls
-        for _ in range(rounds if self._exactness.curved else 1):
-            self._exactness.linearise(controls)
-            for _ in range(2):
-                change = self._matrix @ self._exactness.correction(controls)
-                controls = controls + self._complete(change, [0.0] * len(self._space.groups))
+        self._exactness = self._exactness or Exactness(self._space, self._held, self._rings, controls)
+        controls = self._corrected(controls, self._exactness)
         columns, normals, heights = self._flat_interiors
         controls[:, columns] -= normals * ((controls[:, columns] * normals).sum(axis=0) - heights)
         return controls
 
+    def settle(self, controls: Floats) -> Floats:
+        """Slide the edges round their cylinders until they fit."""
+        for _ in range(_SETTLING_ROUNDS):
+            exactness = Exactness(self._space, self._held, self._rings, controls, sliding=True)
+            controls = self._corrected(self._corrected(controls, exactness), exactness)
+        return self.restore(controls)
+
+    def _corrected(self, controls: Floats, exactness: Exactness) -> Floats:
+        return controls + self._complete(self._matrix @ exactness.correction(controls), [0.0] * len(self._space.groups))
+
+    @cached_property
     def _rings(self) -> csr_array:
         """The matrix from the unknowns to the controls, leaving out the interiors."""
         space = self._space
@@ -133,12 +143,6 @@ def _repeated(block: Floats, count: int) -> csr_array:
     return bsr_array((np.tile(block, (count, 1, 1)), np.arange(count), np.arange(count + 1))).tocsr()
 
 
-def _factor(system: csr_array) -> Solve:
-    if not system.shape[0]:
-        return lambda forces: forces
-    return splu(system.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True}).solve
-
-
 def _in_three_steps(system: csr_array, owner: Ints, is_corner: Bools) -> Solve:
     """Solve for each corner alone, then for each edge: small problems over the patches around them.
 
@@ -149,7 +153,7 @@ def _in_three_steps(system: csr_array, owner: Ints, is_corner: Bools) -> Solve:
     blocks = csr_array((entries.data[own], (entries.row[own], entries.col[own])), shape=system.shape)
     # Four corners share a patch, so half a step can never overshoot.
     corners, edges = (
-        (rows, system[rows], _factor(blocks[rows][:, rows] / share))
+        (rows, system[rows], factor(blocks[rows][:, rows] / share))
         for rows, share in ((np.flatnonzero(is_corner), 0.5), (np.flatnonzero(~is_corner), 1.0))
     )
 
