@@ -53,9 +53,9 @@ def rejoin(network: Network, stored: Brep, seen: dict[int, Patch], held: Sequenc
         return space.spread(weight * space.sample(movement)) + 100 * space.fairing(movement)
 
     solver = Solver(space, "global", held)
-    controls = solver.restore(space.gather(patches), 1)
+    controls = solver.restore(space.gather(patches))
     controls += conjugate_gradients(stiffness, solver, space.spread(weight * shifts), _STEPS)
-    space.scatter(solver.restore(controls, 4), patches)
+    space.scatter(solver.restore(controls), patches)
     return Brep(tuple(patches), stored.topology, stored.features)
 
 

@@ -18,6 +18,7 @@ from .features.wishes import Wishes
 from .fit.element import CELLS
 from .fit.exactness import conditions
 from .fit.fitter import Fitter
+from .fit.heritage import inherit
 from .fit.joints import FAMILIES
 from .fit.refinement import Refinement
 from .fit.setup import corner_points, gained_volumes, network_of, shell_volumes
@@ -28,6 +29,7 @@ from .layout.stages import Layout, MacroTriangles, Tiles
 from .marks import FULL_PAINT_SHRINK, Marks
 from .measure.distances import Gauge
 from .measure.exact_faces import with_features
+from .measure.folds import find_folds
 from .measure.inspection import Inspection, make_report
 from .mesh.closest import ClosestPoints
 from .model import Model
@@ -69,6 +71,8 @@ class Job:
         self._aim = asked / prepared.size if asked else max(DEFAULT_TOLERANCE, prepared.roughness)
         self.tolerance = self._aim if asked or not settings.patches else None
         self.losses: list[Loss] = []
+        self._last_fitter: Fitter | None = None
+        self._last_planner: Planner | None = None
 
     @cached_property
     def found(self) -> tuple[Features, list[Misfit]]:
@@ -117,7 +121,10 @@ class Job:
             spacing = _SPACING * float(np.clip((room / DEFAULT_TOLERANCE) ** 0.25, 0.5, 1.4))
             shrink = 1.0 + (FULL_PAINT_SHRINK - 1) * self.wishes.paint_at(ground.vertices)
             pinned = self._pinned(ground.vertices)
-            return Planner(ground.vertices, ground.faces, shrink, pinned, spacing, settings.patches, settings.seed, ground.cuts)
+            earlier = self._last_planner.positions if self._last_planner and not settings.patches else None
+            self._last_planner = None  # sites that lead nowhere are not tried again
+            self._last_planner = Planner(ground.vertices, ground.faces, shrink, pinned, spacing, settings.patches, settings.seed, ground.cuts, earlier)
+            return self._last_planner
 
     def fitter(self, layout: Layout, continuity: str | None = None) -> tuple[Fitter, Floats]:
         """A fitter that has no patches yet, and the mesh at each quad's grid of samples."""
@@ -133,15 +140,21 @@ class Job:
         fitter.faces, fitter.conditions = list(faces), conditions(network, samples, self._room)
         return fitter, samples
 
-    def refinement(self, fitter: Fitter, layout: Layout, free: Bools) -> Refinement:
+    def refinement(self, fitter: Fitter, layout: Layout, free: Bools, fresh: Bools | None = None) -> Refinement:
         volumes = shell_volumes(layout, fitter.network.topology, self.prepared.volume)
         volumes += np.bincount(fitter.network.topology.shell_of, gained_volumes(layout, fitter.network.detail))
-        return Refinement(fitter, self.gauge, self.tolerance, volumes, free, self.clock.tick)
+        return Refinement(fitter, self.gauge, self.tolerance, volumes, free, self.clock.tick, fresh)
 
     def first_fit(self, layout: Layout) -> Refinement:
+        """What an earlier fit of this job got right stays, wherever the layout is the same."""
         fitter, samples = self.fitter(layout)
-        fitter.start(samples, corner_points(layout, fitter.network))
-        return self.refinement(fitter, layout, np.ones(len(layout.corners), dtype=bool))
+        corners, fresh = corner_points(layout, fitter.network), None
+        if self._last_fitter:
+            fresh = ~inherit(fitter, samples, corners, self._last_fitter, find_folds(self._last_fitter.brep)[0])
+        else:
+            fitter.start(samples, corners)
+        self._last_fitter = fitter
+        return self.refinement(fitter, layout, np.ones(len(layout.corners), dtype=bool), fresh)
 
     def conclude(self, inspection: Inspection, layout: Layout) -> Stages:
         """The quads, the model and its report."""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -112,6 +113,7 @@ def _angles(cuts: Cuts, points: Floats, faces: Ints) -> Floats:
     ahead, behind = np.empty((2, len(points)), dtype=np.int64)
     ahead[start], behind[end] = end, start
     leaving: dict[tuple[int, int], Floats] = {}
+    creases = np.bincount([end for path in compress(cuts.paths, cuts.sharp) for end in path[[0, -1]]], None, len(points))
     for path, sharp in zip(cuts.paths, cuts.sharp, strict=True):
         places = places_along(points[path])
         line = points[path] if sharp else blurred(points[path], places, REACH / 4, False)
@@ -130,6 +132,8 @@ def _angles(cuts: Cuts, points: Floats, faces: Ints) -> Floats:
         angle = np.arctan2(dot(cross(one, other), up), dot(one, other) - dot(one, up) * dot(other, up)) % (2 * np.pi)
         flat = np.array([isinstance(shape, Plane) for shape in shapes])
         angles[copies] = _consistent(angle, flat)
+        if len(copies) == creases[corner] == 2 and (cuts.shape_of[copies] < 0).any():
+            angles[copies] = np.pi  # at a kink of a crease, both sides would have to share a tangent plane
         if len(copies) == 1 and cuts.weld[ahead[corner]] == cuts.weld[behind[corner]]:
             angles[corner] = 2 * np.pi  # a crease fades out here
     return angles

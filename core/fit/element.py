@@ -17,7 +17,7 @@ _BENDING = 2e-6
 _VARIATION = 2e-8
 _KNOT_JUMP = 1e-6
 _SOFTENING = 8  # a patch of the next level resists bending this many times less
-_TYPICAL_WEIGHT = 0.3  # of a sample, between its pull along the normal and its drag across it
+TYPICAL_WEIGHT = 0.3  # of a sample, between its pull along the normal and its drag across it
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +78,7 @@ class Element:
     def condensed(self) -> tuple[SuperLU, Floats, Floats]:
         """For a typical patch: the interior's factors, how it follows the ring, and what the ring then feels."""
         mass = _gram(self.at_nodes[0], self.weights)
-        system = csr_array(_TYPICAL_WEIGHT * kron(mass, mass) + csr_array(self.fairing))
+        system = csr_array(TYPICAL_WEIGHT * kron(mass, mass) + csr_array(self.fairing))
         factors = splu(system[self.interior][:, self.interior].tocsc())
         coupling = system[self.interior][:, self.ring].toarray()
         follow = -factors.solve(coupling)

@@ -64,12 +64,14 @@ def conditions(network: Network, samples: Floats, tolerance: float) -> list[Cond
 
 def inexact_halves(brep: Brep, held: list[Condition]) -> Ints:
     """The half-edges that miss a condition."""
-    found, t = [np.empty(0, dtype=np.int64)], np.linspace(0, 1, 41)
+    found = [np.empty(0, dtype=np.int64)]
     for condition in held:
-        points, du, dv = brep.evaluate(*on_sides(condition.halves, t), ((0, 0), (1, 0), (0, 1)))
+        t = np.linspace(0, 1, 41 if isinstance(condition.shape, Cylinder) else 5)
+        places = on_sides(condition.halves, t)
+        points = brep.evaluate(*places)[0]
         if condition.across:
-            normals = np.cross(du, dv)
-            off = norm(np.cross(normals, condition.shape.normals(points))) > LARGEST_KINK * norm(normals)
+            normals = cross(*brep.evaluate(*places, ((1, 0), (0, 1))))
+            off = norm(cross(normals, condition.shape.normals(points))) > LARGEST_KINK * norm(normals)
         else:
             off = np.abs(condition.shape.heights(points)) > LARGEST_GAP
         found.append(condition.halves[off.reshape(-1, len(t)).any(axis=1)])

@@ -10,7 +10,7 @@ from ..brep.patch import Patch
 from ..brep.shapes import onto
 from ..measure.distances import Gaps
 from ..measure.projection import descend
-from .element import CELLS
+from .element import CELLS, TYPICAL_WEIGHT
 from .evenness import Evenness
 from .exactness import Condition
 from .network import Network
@@ -41,6 +41,7 @@ class Fitter:
         self.levels = np.zeros(count, dtype=np.int64)
         self.patches: list[Patch] = [None] * count  # type: ignore[list-item]
         self.faces: list[Ints] = []
+        self.sites = np.empty((count, 4, 3))  # where the corners of the quads lie on the mesh
         self.pins = Gaps.none()
         self.effort = np.ones(count)  # how hard each patch resists folding
         self.fairness = np.zeros(count, dtype=np.int64)  # each step makes a patch four times as stiff
@@ -61,6 +62,7 @@ class Fitter:
             np.log2(_STIFF_BELOW * min(self.slack, 0.004) / (size + 1e-9)).round().clip(0, 3).astype(np.int64)
         )
         space, solver, _ = self._system(np.arange(len(self.levels)))
+        self.sites = samples[:, [0, -1, -1, 0], [0, 0, -1, -1]]
         samples = samples.copy()
         for number, shape in enumerate(self.network.detail.shapes):
             samples[self.network.detail.shape_of == number] = onto(shape, samples[self.network.detail.shape_of == number])
@@ -72,6 +74,18 @@ class Fitter:
         forces = space.spread(space.sample_weight * samples[space.members].reshape(-1, 3).T) - stiffness(controls)
         controls += conjugate_gradients(stiffness, solver.unheld, forces, 2 * _STEPS[solver.kind])
         space.scatter(controls, self.patches)
+
+    def close_seams(self, corners: Floats) -> None:
+        """Go to the nearest patches that join."""
+        space, solver, _ = self._system(np.arange(len(self.levels)))
+
+        def stiffness(movement: Floats) -> Floats:
+            return space.spread(TYPICAL_WEIGHT * space.sample_weight * space.sample(movement)) + space.fairing(movement)
+
+        controls = solver.start(corners[self.network.pinned])
+        forces = stiffness(space.gather(self.patches) - controls)
+        controls += conjugate_gradients(stiffness, solver.unheld, forces, 4 * _STEPS[solver.kind])
+        space.scatter(solver.restore(controls), self.patches)
 
     def refine(self, chosen: Ints) -> None:
         """Double the spans. The surface stays the same."""

@@ -16,7 +16,7 @@ from .fitter import Fitter
 
 MOST_ROUNDS = 16
 HIGHEST_LEVEL = 3
-_PATIENCE = 5  # rounds without a better model
+_PATIENCE = 4  # rounds without a better model
 _MENDING_STEPS = 3
 _SETTLING_ATTEMPTS = 3
 _QUICK_ROUNDS = 3  # in these, the costly searches wait until nothing else is wrong
@@ -37,19 +37,19 @@ class Refinement:
     volumes: Floats
     free: Bools
     tick: Callable[[], None]
+    fresh: Bools | None = None  # the patches that have not been fitted before, if not all
 
     def __post_init__(self) -> None:
         count = len(self.free)
         self._misses, self._faults = np.zeros(count, dtype=np.int64), np.zeros(count, dtype=np.int64)
+        self._first = self.free if self.fresh is None else self._with_neighbours(self.fresh)
         self._warped = self._inexact = np.empty(0, dtype=np.int64)
         self._is_fitted = self.fitter.network.detail.shape_of < 0
         self._budget = max(CONTROL_POINT_BUDGET, 3 * count * self.fitter.network.family.basis(0).size ** 2)
 
     def first_look(self) -> Inspection:
         """A quick fit, good enough to tell where the layout is too coarse."""
-        self._relax(self.free, 3)
-        self._settle()
-        self._relax(self.free, 2)
+        self._relax(self._first, 5)
         if not self.tolerance:  # then only tips that stand out of the usual gaps are pulled at
             self.fitter.slack = max(self.fitter.slack, 5 * float(self.fitter.mean_gap[self.free].mean()))
         brep = self.fitter.brep
@@ -59,9 +59,9 @@ class Refinement:
         """The best model that the rounds reach."""
         best: Inspection | None = None
         unchecked = np.ones(len(self.free), dtype=bool)  # changed since the last search for crossings
-        active, idle = self.free, 0
+        active, idle = self._first | self._with_neighbours(self._settle() | self._troubled(look)), 0
         for round_number in range(MOST_ROUNDS):
-            self._mend(look)
+            active = active | self._with_neighbours(self._mend(look))
             self._relax(active, 2 if active.all() else _MENDING_STEPS)
             brep, changed = self.fitter.brep, np.flatnonzero(active)
             unchecked |= active
@@ -96,8 +96,8 @@ class Refinement:
     def _missing(self, look: Inspection) -> Bools:
         return look.gaps.largest_by_patch(len(self.free)) > 0.98 * (self.tolerance or np.inf)
 
-    def _mend(self, look: Inspection) -> None:
-        """First pull harder, which costs nothing; then add spans."""
+    def _mend(self, look: Inspection) -> Bools:
+        """First pull harder, which costs nothing; then add spans. Returns the patches that this moved."""
         fitter, missing = self.fitter, self._missing(look)
         self._misses = np.where(missing, self._misses + 1, self._misses)
         self._faults[look.unsound] += 1
@@ -120,17 +120,19 @@ class Refinement:
         fitter.refine(chosen)
         self._misses[chosen] = self._faults[chosen] = 0
         fitter.pins = _pins(fitter, look.gaps)
-        if len(self._inexact):
-            self._settle()
+        return self._settle() if len(self._inexact) else np.zeros_like(self.free)
 
-    def _settle(self) -> None:
+    def _settle(self) -> Bools:
         """Make the edges on cylinders exact, with more spans where sliding is not enough."""
+        moved = np.zeros_like(self.free)
         for attempt in range(_SETTLING_ATTEMPTS):
             beside = self._beside(inexact_halves(self.fitter.brep, self.fitter.conditions)) & self.free
             if not beside.any():
-                return
+                break
             self.fitter.refine(self._affordable(1.0 * (beside & (self.fitter.levels < attempt))))
             self.fitter.settle(np.flatnonzero(self._with_neighbours(beside)))
+            moved |= beside
+        return moved
 
     def _affordable(self, urgency: Floats) -> Ints:
         levels = self.fitter.levels

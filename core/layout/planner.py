@@ -36,18 +36,29 @@ class Planner:
         patches: int | None,
         seed: int,
         cuts: Cuts | None = None,
+        earlier: Floats | None = None,
     ) -> None:
-        """Make about `patches` faces, or else quads `spacing / shrink` long where the mesh is flat."""
+        """Make about `patches` faces, or else quads `spacing / shrink` long where the mesh is flat.
+
+        A cut mesh keeps the `earlier` positions of sites, from a time when it had more features.
+        """
         self._cuts, self._angles = cuts, filled_angles(vertices, faces, cuts)
         self._quads = np.empty((0, 4), dtype=np.int64)
         count, random = patches and _sites_for(patches, faces, len(vertices)), np.random.default_rng(seed)
         terrain = survey(vertices, faces, shrink, spacing, count, cuts)
         if terrain.curves:
             self._fixed = pinned[~terrain.graph.on_rim[pinned]]
-            self._settle(self._spread_between(terrain, terrain.curves, pinned, patches, random))
+            if earlier is None:
+                self._settle(self._spread_between(terrain, terrain.curves, pinned, patches, random))
+            else:
+                self._settle(self._resumed(terrain, terrain.curves, pinned, earlier))
         else:
             self._fixed = np.union1d(pinned, rim_corners(vertices, faces)[0]).astype(np.int64)
             self._settle(spread(terrain, scatter(terrain, self._fixed, random), len(self._fixed), count))
+
+    @property
+    def positions(self) -> Floats:
+        return self.partition.terrain.points[self.partition.sites, :3]
 
     def tiles(self) -> Tiles:
         return replace(cut_tiles(self.partition, self._quads), cuts=self._cuts)
@@ -71,6 +82,12 @@ class Planner:
         if not patches:
             return partition
         return thin(partition, len(self._fixed), len(partition.sites) - round(partition.face_count - patches), True)
+
+    def _resumed(self, terrain: Terrain, curves: CurveSites, pinned: Ints, earlier: Floats) -> Partition:
+        sites = np.unique(cKDTree(terrain.points[:, :3]).query(earlier)[1])
+        on_cuts = curves.first(np.union1d(pinned, sites[terrain.graph.on_rim[sites]]), 1.0)
+        inland = np.setdiff1d(sites[~terrain.graph.on_rim[sites]], self._fixed)
+        return complete(Partition.grow(terrain, np.concatenate([self._fixed, on_cuts, inland])))
 
     def add_sites_near(self, positions: Floats) -> None:
         poor = np.zeros(len(self.partition.sites), dtype=bool)
