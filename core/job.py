@@ -13,7 +13,7 @@ from .features.features import Features
 from .features.finding import find_features
 from .features.ground import Ground
 from .features.marked import Misfit
-from .features.retreat import Loss, retreat
+from .features.retreat import Loss, free_creases, retreat
 from .features.wishes import Wishes
 from .fit.element import CELLS
 from .fit.exactness import conditions
@@ -42,6 +42,7 @@ from .settings import DEFAULT_TOLERANCE, Settings
 Faces = ArrayLike | Sequence[Sequence[int]]
 
 _SPACING = 0.155  # of the longest side, between sites on flat ground at the default tolerance
+_MOST_OVERSHOOT = 1.15
 _SLACK = 0.8  # of the tolerance: how far from the mesh the fit lets a tip stay
 
 
@@ -87,11 +88,11 @@ class Job:
         with self.clock.stage("prepare"):
             return Ground.of(features, min(self._aim, DEFAULT_TOLERANCE))
 
-    def give_up(self, faults: Floats | None) -> bool:
+    def give_up(self, faults: Floats | None, why: str = "") -> bool:
         """Drop the features near the faults, or all of them. False if there were none."""
         features, losses = retreat(self.found[0], faults)
         if losses:
-            self.found, self.losses = (features, self.found[1]), self.losses + losses
+            self.found, self.losses = (features, self.found[1]), self.losses + [replace(loss, why=why) for loss in losses]
             vars(self).pop("ground", None)
         return bool(losses)
 
@@ -114,6 +115,15 @@ class Job:
         return Gauge(ClosestPoints(self.prepared.given_vertices, self.prepared.given_faces))
 
     def plan(self) -> Planner:
+        """Detected sharp edges give way if they take far more patches than were asked for."""
+        planner, wanted = self._plan(), self.settings.patches
+        if wanted and planner.partition.face_count > _MOST_OVERSHOOT * wanted:
+            places = free_creases(self.found[0])
+            if self.give_up(places[~self.wishes.are_marked(places)], " to keep to the number of patches"):
+                return self._plan()
+        return planner
+
+    def _plan(self) -> Planner:
         ground, settings = self.ground, self.settings
         with self.clock.stage("tiles"):
             # The error of a patch falls with the fourth power of its size, or faster.
@@ -143,7 +153,7 @@ class Job:
     def refinement(self, fitter: Fitter, layout: Layout, free: Bools, fresh: Bools | None = None) -> Refinement:
         volumes = shell_volumes(layout, fitter.network.topology, self.prepared.volume)
         volumes += np.bincount(fitter.network.topology.shell_of, gained_volumes(layout, fitter.network.detail))
-        return Refinement(fitter, self.gauge, self.tolerance, volumes, free, self.clock.tick, fresh)
+        return Refinement(fitter, self.gauge, self.tolerance, volumes, free, self.clock.tick, fresh, bool(self.settings.patches))
 
     def first_fit(self, layout: Layout) -> Refinement:
         """What an earlier fit of this job got right stays, wherever the layout is the same."""

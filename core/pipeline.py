@@ -155,6 +155,7 @@ def _fit_and_replan(job: Job, planner: Planner) -> tuple[_Draft, Inspection]:
                 results.append((draft, look))
                 places = look.unsound_points
         stuck = len(results) > 1 and len(results[-1][1].unsound) >= len(results[-2][1].unsound)
+        stuck |= len(results) > 1 and draft.layout.cuts is not None  # giving up a feature is the surer way
         if not len(places) or stuck or attempt == _MOST_LAYOUTS - 1:
             break
         try:

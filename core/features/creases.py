@@ -123,9 +123,8 @@ def _unclear(facets: Facets, chosen: Bools, free: Bools, anchored: Bools, roots:
         smooth = blurred(facets.vertices[path], places, 0.6 * min(places[-1] / len(own), 0.01), path[0] == path[-1])
         unclear = angle < (_CLEAR_BESIDE_ANOTHER if bevel[own].mean() > 0.6 else _CLEAR)
         unclear |= beside[facets.links[own]].mean() > _CONTRAST * angle
-        if places[-1] > _MOST_ZIGZAG * places_along(smooth)[-1]:
-            poor.append(own)
-        elif unclear:
+        zigzag = places[-1] > _MOST_ZIGZAG * places_along(smooth)[-1]
+        if unclear or zigzag:
             from_root = np.minimum(*np.where(roots[path[[0, -1]], None], [places[:-1], places[-1] - places[1:]], np.inf))
-            poor.append(own[from_root > 2 * _SHORTEST[0]])
+            poor.append(own[(from_root > 2 * _SHORTEST[0]) | (zigzag & (facets.sharpness[own] < _CLEAR))])
     return np.concatenate(poor)

@@ -37,12 +37,16 @@ class Features:
         return np.isin(pair_keys(*self.surface.edges.T), pair_keys(*self.creases.T))
 
     @cached_property
+    def sides(self) -> Ints:
+        """(E, 2) the shapes beside each edge of the surface; -1 for none, and along an open border."""
+        sides = np.full((len(self.surface.edges), 2), -1)
+        sides[self.surface.edge_of[self.surface.twins[:, 0]]] = self.shape_of[self.surface.twins // 3]
+        return sides
+
+    @cached_property
     def is_curve(self) -> Bools:
         """For each edge of the surface: is it a crease, or on the outline of a shape?"""
-        left, right = self.shape_of[self.surface.twins.T // 3]
-        curve = self.is_crease.copy()
-        curve[self.surface.edge_of[self.surface.twins[left != right, 0]]] = True
-        return curve
+        return self.is_crease | (self.sides[:, 0] != self.sides[:, 1])
 
     def keeping(self, shapes: Bools) -> "Features":
         kept, shape_of = subset(self.shapes, self.shape_of, shapes)

@@ -15,6 +15,7 @@ from .regions import Regions
 from .wishes import Wishes
 
 _LONGEST_EDGE = 0.02  # of the longest side, so that outlines can be tidied face by face
+_MOST_SWITCHES = 20
 
 
 def find_features(surface: Surface, wishes: Wishes, detect: bool, tolerance: float) -> tuple[Features, list[Misfit]]:
@@ -35,7 +36,7 @@ def find_features(surface: Surface, wishes: Wishes, detect: bool, tolerance: flo
         features = features.refined(lambda _: _LONGEST_EDGE)
         facets = facets if features.surface is surface else Facets(features.surface)
         features, facets = tidied(features, facets, len(marked), tolerance)
-        features = _creases_outside(features)
+        features = _without_ragged(_creases_outside(features), len(marked))
     if detect:
         features = with_clear_creases(features, facets, wishes)
     return features or Features.none(surface), misfits
@@ -43,8 +44,17 @@ def find_features(surface: Surface, wishes: Wishes, detect: bool, tolerance: flo
 
 def _creases_outside(features: Features) -> Features:
     """Without the creases that lie inside a shape."""
-    surface = features.surface
-    left, right = features.shape_of[surface.twins.T // 3]
-    kept = features.is_crease.copy()
-    kept[surface.edge_of[surface.twins[(left == right) & (left >= 0), 0]]] = False
-    return replace(features, creases=surface.edges[kept])
+    left, right = features.sides.T
+    return replace(features, creases=features.surface.edges[features.is_crease & ((left != right) | (left < 0))])
+
+
+def _without_ragged(features: Features, marked: int) -> Features:
+    """An outline that keeps changing from sharp to tangent is that of a rough skin, and takes hundreds of patches."""
+    surface, sides = features.surface, features.sides
+    kept = np.ones(len(features.shapes), dtype=bool)
+    for number in range(marked, len(kept)):
+        outline = features.is_curve & (sides == number).any(axis=1)
+        ends = (surface.edges[outline & kind] for kind in (features.is_crease, ~features.is_crease))
+        kept[number] = len(np.intersect1d(*ends)) <= _MOST_SWITCHES
+    needed = np.append(kept, False)[sides].any(axis=1) | (sides < 0).all(axis=1)
+    return replace(features, creases=surface.edges[features.is_crease & needed]).keeping(kept)

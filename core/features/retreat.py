@@ -17,13 +17,12 @@ _BLAME_REACH = 0.06  # of the longest side: a fault further from every curve is 
 class Loss:
     name: str
     point: Floats  # on the feature
+    why: str = ""  # unless it could not be kept soundly
 
 
 def retreat(features: Features, faults: Floats | None) -> tuple[Features, list[Loss]]:
     """Without the feature nearest to each fault (N, 3), the smaller of two that meet there; or without any."""
-    surface, count = features.surface, len(features.shapes)
-    sides = np.full((len(surface.edges), 2), -1)
-    sides[surface.edge_of[surface.twins[:, 0]]] = features.shape_of[surface.twins // 3]
+    surface, count, sides = features.surface, len(features.shapes), features.sides
     areas = np.append(np.bincount(features.shape_of + 1, surface.areas, count + 1)[1:], np.inf)
     owner = np.where(features.is_curve, np.take_along_axis(sides, areas[sides].argmin(axis=1)[:, None], 1)[:, 0], -1)
     free = np.flatnonzero(features.is_curve & (owner < 0))
@@ -32,7 +31,7 @@ def retreat(features: Features, faults: Floats | None) -> tuple[Features, list[L
         owner[free[steps]] = count + number
 
     curves, middles = np.flatnonzero(owner >= 0), surface.vertices[surface.edges].mean(axis=1)
-    lost: Bools = np.full(count + len(lines), faults is None or not len(curves))
+    lost: Bools = np.full(count + len(lines), faults is None or (len(faults) > 0 and not len(curves)))
     if faults is not None and len(curves):
         distance, nearest = cKDTree(middles[curves]).query(faults)
         lost[owner[curves[nearest[distance < _BLAME_REACH]]]] = True
@@ -47,6 +46,12 @@ def retreat(features: Features, faults: Floats | None) -> tuple[Features, list[L
     # The sharp outline of a lost shape stays where another shape still needs it.
     needed = np.append(~lost[:count], False)[sides].any(axis=1) | ((owner >= count) & ~np.append(lost, True)[owner])
     return replace(features, creases=surface.edges[features.is_crease & needed]).keeping(~lost[:count]), losses
+
+
+def free_creases(features: Features) -> Floats:
+    """The middles of the creases' edges that border no shape."""
+    surface = features.surface
+    return surface.vertices[surface.edges[features.is_crease & (features.sides < 0).all(axis=1)]].mean(axis=1)
 
 
 def _central(points: Floats) -> Floats:

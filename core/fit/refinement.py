@@ -24,7 +24,7 @@ _BEYOND_PULLING = 2.0  # tolerances
 _SMALL_JOB = 50_000  # samples, up to which each step is solved thoroughly
 _EFFORT_ON_WARPS = 5  # so a warp is tried twice
 CONTROL_POINT_BUDGET = 200_000  # or three times the unrefined model's, if that is more
-_MEAN_SHARE = 0.1  # of the tolerance: a patch that is further off on average is refined too
+_MEAN_SHARE = (0.1, 0.05)  # of the tolerance: a patch that is further off on average is refined too
 
 
 @dataclass(eq=False)
@@ -38,6 +38,7 @@ class Refinement:
     free: Bools
     tick: Callable[[], None]
     fresh: Bools | None = None  # the patches that have not been fitted before, if not all
+    prefers_spans: bool = False  # the number of patches is given, so only spans can bring the surface closer
 
     def __post_init__(self) -> None:
         count = len(self.free)
@@ -109,7 +110,7 @@ class Refinement:
         urgency = np.zeros(len(self.free))
         if self.tolerance:
             largest = look.gaps.largest_by_patch(len(self.free)) / self.tolerance
-            urgency = np.maximum(largest, fitter.mean_gap / self.tolerance / _MEAN_SHARE)
+            urgency = np.maximum(largest, fitter.mean_gap / self.tolerance / _MEAN_SHARE[self.prefers_spans])
             urgency *= (urgency > largest) & (urgency > 1) | (missing & ((self._misses > 1) | (largest > 1.5)))
         if self.tolerance or fitter.network.family.smooth:
             urgency[stubborn[(self._faults[stubborn] > 2) & (fitter.levels[stubborn] < 2)]] = np.inf

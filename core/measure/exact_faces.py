@@ -40,9 +40,9 @@ def with_features(
     findings += [finding(f"A marked {loss.name} could not be kept soundly, and is smooth", loss.point) for loss in marked]
     found = [loss for loss in losses if loss not in marked]
     for loss in found[:_MOST_NAMED]:
-        notes.append("Made the {} at ({:.4g}, {:.4g}, {:.4g}) of smooth patches.".format(loss.name, *place(loss.point)))
+        notes.append("Made the {} at ({:.4g}, {:.4g}, {:.4g}) of smooth patches{}.".format(loss.name, *place(loss.point), loss.why))
     if len(found) > _MOST_NAMED:
-        notes.append(f"Did the same with {len(found) - _MOST_NAMED} more features that could not be kept soundly.")
+        notes.append(f"Did the same with {len(found) - _MOST_NAMED} more features.")
     model = brep.scaled(prepared.size, prepared.centre)
     creases = side_points(model, 17)[model.detail.creases] if model.detail.creases.any() else np.empty((0, 2, 3))
     return replace(
