@@ -15,7 +15,8 @@ from .regions import Regions
 from .wishes import Wishes
 
 _LONGEST_EDGE = 0.02  # of the longest side, so that outlines can be tidied face by face
-_MOST_SWITCHES = 20
+_SOFT = np.radians(27)
+_MOST_SOFT = 0.3  # of a crease's length
 
 
 def find_features(surface: Surface, wishes: Wishes, detect: bool, tolerance: float) -> tuple[Features, list[Misfit]]:
@@ -36,7 +37,7 @@ def find_features(surface: Surface, wishes: Wishes, detect: bool, tolerance: flo
         features = features.refined(lambda _: _LONGEST_EDGE)
         facets = facets if features.surface is surface else Facets(features.surface)
         features, facets = tidied(features, facets, len(marked), tolerance)
-        features = _without_ragged(_creases_outside(features), len(marked))
+        features = _without_ragged(_creases_outside(features), facets, len(marked))
     if detect:
         features = with_clear_creases(features, facets, wishes)
     return features or Features.none(surface), misfits
@@ -48,13 +49,15 @@ def _creases_outside(features: Features) -> Features:
     return replace(features, creases=features.surface.edges[features.is_crease & ((left != right) | (left < 0))])
 
 
-def _without_ragged(features: Features, marked: int) -> Features:
-    """An outline that keeps changing from sharp to tangent is that of a rough skin, and takes hundreds of patches."""
+def _without_ragged(features: Features, facets: Facets, marked: int) -> Features:
+    """A face whose sharp outline is soft in many places belongs to a rough skin, and takes hundreds of patches."""
     surface, sides = features.surface, features.sides
-    kept = np.ones(len(features.shapes), dtype=bool)
-    for number in range(marked, len(kept)):
-        outline = features.is_curve & (sides == number).any(axis=1)
-        ends = (surface.edges[outline & kind] for kind in (features.is_crease, ~features.is_crease))
-        kept[number] = len(np.intersect1d(*ends)) <= _MOST_SWITCHES
+    soft = np.zeros(len(surface.edges), dtype=bool)
+    soft[surface.edge_of[surface.twins[:, 0]]] = facets.sharpness < _SOFT
+    outline, count = features.is_crease & (sides.min(axis=1) < 0), len(features.shapes)
+    whole, faint = (
+        np.bincount(sides.max(axis=1) + 1, surface.lengths * edges, count + 1)[1:] for edges in (outline, outline & soft)
+    )
+    kept = (faint <= _MOST_SOFT * whole) | (np.arange(count) < marked)
     needed = np.append(kept, False)[sides].any(axis=1) | (sides < 0).all(axis=1)
     return replace(features, creases=surface.edges[features.is_crease & needed]).keeping(kept)

@@ -1,6 +1,8 @@
 """Closest points on the patches."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -44,6 +46,7 @@ class Projector:
             points, du, dv = (group.grid(t, t, *order).reshape(-1, 3) for order in FRAME)
             seeds.append((np.repeat(group.members, len(uv)), np.tile(uv, (len(group.members), 1)), points, du, dv))
         self._patch, self._uv, self._points, self._du, self._dv = map(np.concatenate, zip(*seeds, strict=True))
+        self._group_starts = np.cumsum([0, *(len(own[0]) for own in seeds)]).tolist()
         self._normals = unit(cross(self._du, self._dv))
         self._tree = cKDTree(self._points, balanced_tree=False)
 
@@ -56,11 +59,17 @@ class Projector:
         )
 
     def improve(self, points: Floats, landing: Landing, rows: Ints) -> None:
-        """Try harder for some of the points, from many seeds."""
+        """Try harder for some of the points, from many seeds. Those of a fine patch would hide a coarse one's."""
         seeds = self._tree.query(points[rows], 2 * _RETRIES)[1][:, ::2]
-        tried = self._from_seeds(np.repeat(points[rows], _RETRIES, axis=0), seeds.ravel(), 6)
-        best = _RETRIES * np.arange(len(rows)) + tried.distance.reshape(-1, _RETRIES).argmin(axis=1)
+        seeds = np.hstack([seeds, *(first + tree.query(points[rows], 2)[1] for first, tree in self._trees_by_group)])
+        tried = self._from_seeds(np.repeat(points[rows], seeds.shape[1], axis=0), seeds.ravel(), 6)
+        best = seeds.shape[1] * np.arange(len(rows)) + tried.distance.reshape(seeds.shape).argmin(axis=1)
         landing.adopt(rows, Landing(*(values[best] for values in vars(tried).values())))
+
+    @cached_property
+    def _trees_by_group(self) -> list[tuple[int, cKDTree]]:
+        spans = pairwise(self._group_starts) if len(self._group_starts) > 2 else ()
+        return [(start, cKDTree(self._points[start:end], balanced_tree=False)) for start, end in spans]
 
     def _from_seeds(self, points: Floats, seeds: Ints, steps: int) -> Landing:
         step = _newton_step(points - self._points[seeds], self._du[seeds], self._dv[seeds]).clip(-0.06, 0.06)
