@@ -79,7 +79,7 @@ class Job:
     def found(self) -> tuple[Features, list[Misfit]]:
         """The features to keep, and the marks that fit nothing."""
         with self.clock.stage("features"):
-            surface, room = Surface(self.prepared.vertices, self.prepared.faces), self._room
+            surface, room = Surface(self.prepared.vertices, self.prepared.faces), self.room
             return find_features(surface, self.wishes, self.settings.features == "auto", room)
 
     @cached_property
@@ -92,12 +92,15 @@ class Job:
         """Drop the features near the faults, or all of them. False if there were none."""
         features, losses = retreat(self.found[0], faults)
         if losses:
-            self.found, self.losses = (features, self.found[1]), self.losses + [replace(loss, why=why) for loss in losses]
+            self.found, self.losses = (
+                (features, self.found[1]),
+                self.losses + [replace(loss, why=why) for loss in losses],
+            )
             vars(self).pop("ground", None)
         return bool(losses)
 
     @property
-    def _room(self) -> float:
+    def room(self) -> float:
         """What smoothing has left of the tolerance."""
         return max(self._aim - self.prepared.moved, self._aim / 3)
 
@@ -127,13 +130,23 @@ class Job:
         ground, settings = self.ground, self.settings
         with self.clock.stage("tiles"):
             # The error of a patch falls with the fourth power of its size, or faster.
-            room = self._room if settings.tolerance else DEFAULT_TOLERANCE
+            room = self.room if settings.tolerance else DEFAULT_TOLERANCE
             spacing = _SPACING * float(np.clip((room / DEFAULT_TOLERANCE) ** 0.25, 0.5, 1.4))
             shrink = 1.0 + (FULL_PAINT_SHRINK - 1) * self.wishes.paint_at(ground.vertices)
             pinned = self._pinned(ground.vertices)
             earlier = self._last_planner.positions if self._last_planner and not settings.patches else None
             self._last_planner = None  # sites that lead nowhere are not tried again
-            self._last_planner = Planner(ground.vertices, ground.faces, shrink, pinned, spacing, settings.patches, settings.seed, ground.cuts, earlier)
+            self._last_planner = Planner(
+                ground.vertices,
+                ground.faces,
+                shrink,
+                pinned,
+                spacing,
+                settings.patches,
+                settings.seed,
+                ground.cuts,
+                earlier,
+            )
             return self._last_planner
 
     def fitter(self, layout: Layout, continuity: str | None = None) -> tuple[Fitter, Floats]:
@@ -147,13 +160,15 @@ class Job:
             target = self._uncut_target
             faces = target.faces_under(samples.reshape(-1, 3)).reshape(faces.shape)
         fitter = Fitter(network, target, self.settings.smoothing, self.settings.solver, _SLACK * self._aim)
-        fitter.faces, fitter.conditions = list(faces), conditions(network, samples, self._room)
+        fitter.faces, fitter.conditions = list(faces), conditions(network, samples, self.room)
         return fitter, samples
 
     def refinement(self, fitter: Fitter, layout: Layout, free: Bools, fresh: Bools | None = None) -> Refinement:
         volumes = shell_volumes(layout, fitter.network.topology, self.prepared.volume)
         volumes += np.bincount(fitter.network.topology.shell_of, gained_volumes(layout, fitter.network.detail))
-        return Refinement(fitter, self.gauge, self.tolerance, volumes, free, self.clock.tick, fresh, bool(self.settings.patches))
+        return Refinement(
+            fitter, self.gauge, self.tolerance, volumes, free, self.clock.tick, fresh, bool(self.settings.patches)
+        )
 
     def first_fit(self, layout: Layout) -> Refinement:
         """What an earlier fit of this job got right stays, wherever the layout is the same."""
@@ -170,7 +185,9 @@ class Job:
         """The quads, the model and its report."""
         with self.clock.stage("measure"):
             gained = float(gained_volumes(layout, inspection.brep.detail).sum())
-            report = make_report(inspection, self.gauge, self.prepared, self.settings, self.tolerance, len(layout.sites), gained)
+            report = make_report(
+                inspection, self.gauge, self.prepared, self.settings, self.tolerance, len(layout.sites), gained
+            )
             done = vars(self)  # a run that starts from stored quads has looked for nothing
             rounded, misfits = done["ground"].rounded if "ground" in done else 0.0, done.get("found", (None, []))[1]
             report = with_features(report, inspection.brep, self.prepared, self.wishes, rounded, misfits, self.losses)
@@ -184,7 +201,9 @@ class Job:
     def _uncut_target(self) -> Target:
         ground = vars(self).get("ground")
         if not ground or ground.cuts:
-            ground = Ground.of(Features.none(Surface(self.prepared.vertices, self.prepared.faces)), min(self._aim, DEFAULT_TOLERANCE))
+            ground = Ground.of(
+                Features.none(Surface(self.prepared.vertices, self.prepared.faces)), min(self._aim, DEFAULT_TOLERANCE)
+            )
         return Target(ground.vertices, ground.faces)
 
     def _pinned(self, points: Floats) -> Ints:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
+FLAT, ROUND = 1, 2  # the kinds of marked faces
 FULL_PAINT_SHRINK = 3.0  # patches under full paint are this many times shorter
 
 

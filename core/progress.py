@@ -7,7 +7,14 @@ from contextlib import contextmanager
 Progress = Callable[[str, float], None]
 """Called with the stage's name and the share of the run that is done, which never falls."""
 
-_SHARES = {"prepare": (0.0, 0.03), "features": (0.03, 0.08), "tiles": (0.08, 0.2), "quads": (0.2, 0.3), "fit": (0.3, 0.9), "measure": (0.9, 1.0)}
+_SHARES = {
+    "prepare": (0.0, 0.03),
+    "features": (0.03, 0.08),
+    "tiles": (0.08, 0.2),
+    "quads": (0.2, 0.3),
+    "fit": (0.3, 0.9),
+    "measure": (0.9, 1.0),
+}
 
 
 class Clock:

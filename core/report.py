@@ -118,7 +118,9 @@ class Report:
 
         size = f"area {face.area:.4g}" if face.diameter is None else f"diameter {face.diameter:.6g} {self.units}"
         way = "normal" if face.diameter is None else "axis"
-        return f"{face.kind.title():<15} {size} at ({triple(face.centre, self.size)}), {way} ({triple(face.direction, 1)})"
+        return (
+            f"{face.kind.title():<15} {size} at ({triple(face.centre, self.size)}), {way} ({triple(face.direction, 1)})"
+        )
 
     def _features(self) -> str:
         flat = sum(face.diameter is None for face in self.exact_faces)

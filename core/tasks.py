@@ -2,31 +2,45 @@
 
 import tempfile
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .arrays import Floats, Ints
 from .brep.bounds import longest_side
 from .brep.brep import Brep
 from .brep.patch import Patch
+from .brep.shapes import Plane
 from .brep.tessellate import tessellate
 from .editing import adjust
-from .job import Stages
+from .features.proposal import as_marks
+from .job import Job, Stages
+from .marks import Marks
 from .measure.crossings import crossing_patches
 from .measure.distances import signed_distances
 from .measure.folds import find_folds
 from .mesh.split import halve_long_edges, longer_than
 from .model import Model
 from .pipeline import run_stages
+from .prepare.surface import Surface
 from .progress import Progress
-from .settings import parse_length
+from .settings import Settings, parse_length
 
 _HEAT_MAP_EDGE = 0.04  # of the longest side
 
 
 def _stages(**arguments: Any) -> dict[str, Any]:
     return _products(run_stages(**arguments))
+
+
+def _features(*, vertices: Floats, faces: Ints, settings: Settings, marks: Marks, progress: Progress) -> dict[str, Any]:
+    job = Job(vertices, faces, replace(settings, features="auto"), marks, progress)
+    features = job.found[0]
+    kinds, sharp = as_marks(features, Surface(job.wishes.vertices, faces), job.prepared.moved, job.room)
+    flat = sum(isinstance(shape, Plane) for shape in features.shapes)
+    return {"kinds": kinds, "sharp": sharp, "flat": flat, "round": len(features.shapes) - flat}
 
 
 def _adjust(*, numbers: tuple[int, ...], edited: tuple[Patch, ...], **arguments: Any) -> dict[str, Any]:
@@ -67,6 +81,7 @@ def _triangles(brep: Brep, accuracy: str, progress: Progress) -> dict[str, Any]:
 
 TASKS: dict[str, Callable[..., dict[str, Any]]] = {
     "stages": _stages,
+    "features": _features,
     "adjust": _adjust,
     "file": _file,
     "triangles": _triangles,

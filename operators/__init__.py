@@ -3,13 +3,14 @@
 import bpy
 from bpy.app.handlers import persistent
 
-from . import adjusting, converting, exporting, helping, marking, running
+from . import adjusting, converting, exporting, features, helping, marking, running
 from .scene import shading, status, views
 
 _CLASSES = (
     *converting.CLASSES,
     *adjusting.CLASSES,
     *marking.CLASSES,
+    *features.CLASSES,
     *exporting.CLASSES,
     *helping.CLASSES,
     *running.CLASSES,

@@ -6,13 +6,13 @@ from typing import Any
 from bpy.types import Context, Object, Operator
 
 from ..core.errors import MeshError
-from ..core.settings import OPTIONS
+from ..core.settings import OPTIONS, Settings
 from .running import LongOperator, Message, Work, is_idle, object_by_uid
 from .scene import settings, status, views
 from .scene.publish import Inputs, publish, result_to_fill
 from .scene.record import STAGES
 from .scene.results import Result, active_source, chosen_sources, current_result, polled
-from .scene.source import read_source
+from .scene.source import Source, read_source
 from .scene.viewport import object_mode, select_only
 
 _SHOWN_AFTER = {"tiles": "tiles", "quads": "quads", "fit": "surface"}
@@ -22,6 +22,11 @@ _KEPT_BEFORE = {"tiles": (), "quads": ("tiles",), "fit": ("tiles", "triangles", 
 def values_for(context: Context, source: Object) -> dict[str, Any]:
     result = current_result(source, context.scene)
     return settings.values_of(result.settings if result else context.scene.mesh_to_nurbs.settings)
+
+
+def settings_for(source: Source, values: dict[str, Any], context: Context) -> Settings:
+    """Detection would bring back the marks that the user has removed since Detect Features."""
+    return settings.to_settings(values | {"features": "off"} if source.detected else values, context.scene)
 
 
 def stage_work(
@@ -38,7 +43,7 @@ def stage_work(
     except MeshError as error:
         raise MeshError(f"{obj.name}: {error}") from error
     arguments = {"vertices": source.vertices, "faces": source.faces, "marks": source.marks, "until": until}
-    arguments["settings"] = settings.to_settings(values, context.scene)
+    arguments["settings"] = settings_for(source, values, context)
     kept: dict[str, Any] = {}
     if resume and (previous := current_result(obj, context.scene)):
         record = previous.record
@@ -63,7 +68,8 @@ def stage_work(
         state = context.scene.mesh_to_nurbs
         state.view = state.view if until == "fit" and state.view in ("deviation", "zebra") else _SHOWN_AFTER[until]
         views.apply_view(context)
-        return outcome(result, obj.name)
+        kind, text = outcome(result, obj.name)
+        return ("WARNING", f"{text}. {source.warning}") if source.warning else (kind, text)
 
     return Work(obj.name, "stages", arguments, finish, uid)
 
@@ -72,7 +78,7 @@ def outcome(result: Result, name: str) -> Message:
     report = result.record.report
     if report is None:
         return "INFO", f"{name}: {', '.join(f'{n} {role}' for role, n in result.record.summary.counts.items())}"
-    return "INFO" if report.ok else "WARNING", f"{name}: {report.patches} patches. {report.verdict}"
+    return "INFO" if report.ok else "WARNING", f"{name}: {report.faces} faces. {report.verdict}"
 
 
 class _Stage(LongOperator):

@@ -95,10 +95,30 @@ class MESH_TO_NURBS_OT_show_finding(_OnResult, Operator):
             self.report({"ERROR"}, f"The report has no finding {self.index}: they are numbered from 0")
             return {"CANCELLED"}
         finding = report.findings[self.index]
-        views.show(context, "surface")
-        select_only(context, [obj for obj in result.patches(context.scene) if obj[PATCH] in finding.patches])
-        frame(context, finding.position, report.size * (0.08 if finding.patches else 0.7))
+        _look_at(context, finding.patches, finding.position, report.size * (0.7 if finding.kind == "volume" else 0.08))
         return {"FINISHED"}
+
+
+class MESH_TO_NURBS_OT_show_face(_OnResult, Operator):
+    """Select the patches of this face and look at it"""
+
+    bl_idname = "mesh_to_nurbs.show_face"
+    bl_label = "Show Face"
+    bl_options = {"UNDO", "INTERNAL"}
+
+    index: IntProperty(name="Face", min=0)
+
+    def execute(self, context: Context) -> set[str]:
+        for face in polled(polled(active_result(context)).record.report).exact_faces[self.index :][:1]:
+            _look_at(context, face.patches, face.centre, 1.5 * face.area**0.5)
+        return {"FINISHED"}
+
+
+def _look_at(context: Context, patches: tuple[int, ...], place: tuple[float, ...], radius: float) -> None:
+    objects = polled(active_result(context)).patches(context.scene)
+    views.show(context, "surface")
+    select_only(context, [obj for obj in objects if obj[PATCH] in patches])
+    frame(context, place, radius)
 
 
 class MESH_TO_NURBS_OT_add_vertex_groups(_OnResult, Operator):
@@ -140,6 +160,7 @@ CLASSES = (
     MESH_TO_NURBS_OT_add_example,
     MESH_TO_NURBS_OT_use_preset,
     MESH_TO_NURBS_OT_show_finding,
+    MESH_TO_NURBS_OT_show_face,
     MESH_TO_NURBS_OT_add_vertex_groups,
     MESH_TO_NURBS_OT_remove_result,
 )

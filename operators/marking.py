@@ -2,7 +2,7 @@
 
 import bpy
 from bpy.props import BoolProperty
-from bpy.types import Context, Operator
+from bpy.types import Context, Operator, Paint
 
 from .scene import marks, views
 from .scene.results import active_source, polled
@@ -16,6 +16,13 @@ def can_mark(operator: type[Operator], context: Context) -> bool:
     return bool(obj and obj.is_editable and obj.data.is_editable and obj.name in context.view_layer.objects)
 
 
+def can_mark_selection(operator: type[Operator], context: Context) -> bool:
+    if not can_mark(operator, context):
+        return False
+    operator.poll_message_set("Select them in Edit Mode")
+    return bool(polled(active_source(context)).mode == "EDIT")
+
+
 def enter(context: Context, mode: str) -> None:
     """Show the source and take it into that mode."""
     obj = polled(active_source(context))
@@ -27,10 +34,10 @@ def enter(context: Context, mode: str) -> None:
         bpy.ops.object.mode_set(mode=mode)
 
 
-def _ensure_brush(context: Context) -> None:
+def ensure_brush(paint: Paint, name: str, mode: str) -> None:
     """Some Linux distributions build Blender without its brushes."""
-    if not bpy.app.background and context.tool_settings.weight_paint.brush is None:
-        brush = bpy.data.brushes.get(PAINT_GROUP) or bpy.data.brushes.new(PAINT_GROUP, mode="WEIGHT_PAINT")
+    if not bpy.app.background and paint.brush is None:
+        brush = bpy.data.brushes.get(name) or bpy.data.brushes.new(name, mode=mode)
         brush.asset_mark()
         bpy.ops.brush.asset_activate(asset_library_type="LOCAL", relative_asset_identifier=f"Brush/{brush.name}")
 
@@ -53,7 +60,7 @@ class MESH_TO_NURBS_OT_paint(Operator):
             return {"FINISHED"}
         obj.vertex_groups.active = marks.ensure_group(obj, PAINT_GROUP)
         enter(context, "WEIGHT_PAINT")
-        _ensure_brush(context)
+        ensure_brush(context.tool_settings.weight_paint, PAINT_GROUP, "WEIGHT_PAINT")
         return {"FINISHED"}
 
 
@@ -105,10 +112,7 @@ class MESH_TO_NURBS_OT_pin(Operator):
 
     @classmethod
     def poll(cls, context: Context) -> bool:
-        if not can_mark(cls, context):
-            return False
-        cls.poll_message_set("Select vertices in Edit Mode")
-        return bool(polled(active_source(context)).mode == "EDIT")
+        return can_mark_selection(cls, context)
 
     def execute(self, context: Context) -> set[str]:
         count = marks.pin_selected(active_source(context), self.pinned)

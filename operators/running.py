@@ -16,6 +16,7 @@ _POLL_SECONDS = 0.1
 _STAGE_NAMES = {
     "start": "Starting",
     "prepare": "Checking the Mesh",
+    "features": "Finding Features",
     "tiles": "Growing Tiles",
     "quads": "Pairing Quads",
     "fit": "Fitting Patches",

@@ -104,8 +104,10 @@ def plate(half=1.0, thickness=0.4, radius=0.35, around=32, rings=1):
     angle = 2 * np.pi * np.arange(around) / around
     circle = np.column_stack([np.cos(angle), np.sin(angle)])
     inner, outer = radius * circle, half * circle / np.abs(circle).max(axis=1, keepdims=True)
-    stations = [np.column_stack([xy, np.full(around, z * thickness / 2)]) for xy, z in
-                ((inner, -1), (outer, -1), (outer, 1), (inner, 1))]
+    stations = [
+        np.column_stack([xy, np.full(around, z * thickness / 2)])
+        for xy, z in ((inner, -1), (outer, -1), (outer, 1), (inner, 1))
+    ]
     shares = np.arange(rings)[:, None, None] / rings
     points = np.concatenate([a + shares * (b - a) for a, b in zip(stations, [*stations[1:], stations[0]], strict=True)])
     index = np.arange(4 * rings * around).reshape(-1, around)

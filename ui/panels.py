@@ -4,7 +4,7 @@ from bpy.types import Context, Panel, UILayout
 
 from ..operators import running
 from ..operators.helping import PRESET_ROWS, PRESETS
-from ..operators.scene import status, views
+from ..operators.scene import features, status, views
 from ..operators.scene.results import Result, active_result, active_source, chosen_sources, polled, shown_settings
 from ..operators.scene.settings import millimetres_per_unit, values_of
 from .sidebar import Sidebar, form, paragraph, readable_result
@@ -127,8 +127,24 @@ class MESH_TO_NURBS_PT_marks(_WithSource, Panel):
         text = "Finish Painting" if painting else "Paint Detail"
         row.operator("mesh_to_nurbs.paint", text=text, icon="BRUSH_DATA", depress=painting)
         row.operator("mesh_to_nurbs.clear_paint", text="", icon="TRASH")
+        row = layout.row(align=True)
+        row.operator("mesh_to_nurbs.detect_features", icon="VIEWZOOM")
+        row.operator("mesh_to_nurbs.clear_features", text="", icon="TRASH")
+        if polled(active_source(context)).data.get(features.COMPLETE):
+            paragraph(context, layout, "Convert keeps only the marked features", "INFO")
+        row = layout.row(align=True)
+        for kind, text in (("flat", "Flat"), ("round", "Round"), ("none", "Free")):
+            if mode == "EDIT":
+                row.operator("mesh_to_nurbs.mark_faces", text=text, icon="FACESEL").kind = kind
+            else:
+                in_use = mode == "VERTEX_PAINT" and context.scene.mesh_to_nurbs.painted_kind == kind
+                row.operator("mesh_to_nurbs.paint_faces", text=text, icon="BRUSH_DATA", depress=in_use).kind = kind
         if mode != "EDIT":
             layout.operator("mesh_to_nurbs.edit_mesh", icon="EDITMODE_HLT")
+            return
+        row = layout.row(align=True)
+        row.operator("mesh_to_nurbs.mark_sharp", icon="EDGESEL")
+        row.operator("mesh_to_nurbs.mark_sharp", text="", icon="X").sharp = False
         row = layout.row(align=True)
         row.operator("mesh_to_nurbs.pin", icon="PINNED")
         row.operator("mesh_to_nurbs.pin", text="", icon="UNPINNED").pinned = False

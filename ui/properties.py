@@ -31,6 +31,7 @@ class MeshToNurbsScene(PropertyGroup):
         name="Side by Side", description="Show all stages beside each other", update=_show, options=set()
     )
     viewpoint: StringProperty(options={"HIDDEN"})
+    painted_kind: StringProperty(options={"HIDDEN"})
     labels: StringProperty(options={"HIDDEN"})
     accuracy: accuracy_property()
 

@@ -36,6 +36,7 @@ class MESH_TO_NURBS_PT_report(Sidebar, Panel):
         ways, change = (report.model_to_mesh, report.mesh_to_model), report.volume_change_percent
         rows = {
             "Patches": f"{report.patches:,}",
+            "CAD Faces": f"{report.faces:,}" if report.exact_faces else "",
             "Solids": str(report.solids) if report.solids > 1 else "",
             "Genus": str(report.genus),
             "Tolerance": length_text(report.tolerance, result, context) if report.tolerance else "",
@@ -52,6 +53,17 @@ class MESH_TO_NURBS_PT_report(Sidebar, Panel):
                 row = table.split(factor=0.55)
                 row.label(text=name)
                 row.label(text=text)
+        if report.exact_faces:
+            header, body = layout.panel("mesh_to_nurbs_exact", default_closed=True)
+            header.label(text=f"Exact Faces ({len(report.exact_faces)})")
+            column = body.column(align=True) if body else None
+            for index, face in enumerate(report.exact_faces if column else ()):
+                size = (
+                    f" \N{LATIN CAPITAL LETTER O WITH STROKE} {length_text(face.diameter, result, context, 5)}"
+                    if face.diameter
+                    else ""
+                )
+                polled(column).operator("mesh_to_nurbs.show_face", text=face.kind.title() + size).index = index
         if report.notes:
             header, body = layout.panel("mesh_to_nurbs_notes", default_closed=True)
             header.label(text=f"Notes ({len(report.notes)})")

@@ -39,12 +39,12 @@ def paragraph(context: Context, layout: UILayout, text: str, icon: str = "NONE",
         column.label(text=line, icon="BLANK1" if number and icon != "NONE" else icon)
 
 
-def length_text(length: float, result: Result, context: Context) -> str:
+def length_text(length: float, result: Result, context: Context, digits: int = 3) -> str:
     """A length of the scene in the result's Units; for the scene's own, in one that suits the part."""
     units = result.settings.units
     if units != "scene":
-        return f"{length:.3g} {units}"
+        return f"{length:.{digits}g} {units}"
     millimetres = length * millimetres_per_unit(units, context.scene)
     if context.scene.unit_settings.system == "IMPERIAL":
-        return f"{millimetres / 25.4:.3g} in"
-    return f"{millimetres:.3g} mm" if abs(millimetres) < 999.5 else f"{millimetres / 1000:.3g} m"
+        return f"{millimetres / 25.4:.{digits}g} in"
+    return f"{millimetres:.{digits}g} mm" if abs(millimetres) < 999.5 else f"{millimetres / 1000:.{digits}g} m"

@@ -70,7 +70,11 @@ def placed(brep: Brep, matrix: Floats) -> Brep:
     # Swapping u and v turns side k into side 3 - k.
     twin = brep.topology.twin.reshape(-1, 4)[:, ::-1].ravel()
     topology = QuadTopology(brep.topology.quads[:, [0, 3, 2, 1]], np.where(twin < 0, -1, twin ^ 3))
-    return Brep(tuple(Patch(patch.v, patch.u, patch.points.transpose(1, 0, 2)) for patch in patches), topology, replace(detail, creases=detail.creases.reshape(-1, 4)[:, ::-1].ravel()))
+    return Brep(
+        tuple(Patch(patch.v, patch.u, patch.points.transpose(1, 0, 2)) for patch in patches),
+        topology,
+        replace(detail, creases=detail.creases.reshape(-1, 4)[:, ::-1].ravel()),
+    )
 
 
 def together(breps: Sequence[Brep]) -> Brep:

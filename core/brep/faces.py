@@ -99,7 +99,9 @@ def boundary(brep: Brep) -> Boundary:
         chosen = [k for k, outline in enumerate(outlines) if own[outline[0]] == number]
         areas = [_enclosed(shape, points[loops[k]].reshape(-1, 3)) for k in chosen]
         order = np.argsort(-np.nan_to_num(areas, nan=np.inf), kind="stable")
-        faces.append(Face(outlines[chosen[0]][0] // 4, shape, [outlines[chosen[k]] for k in order], not np.isnan(areas).any()))
+        faces.append(
+            Face(outlines[chosen[0]][0] // 4, shape, [outlines[chosen[k]] for k in order], not np.isnan(areas).any())
+        )
     return Boundary(faces, edges, edge_of, forward)
 
 

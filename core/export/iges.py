@@ -66,7 +66,9 @@ def _add_shell(entities: Entities, brep: Brep, model: Boundary, shell: Shell) ->
     for face in faces:
         # Loops go by the surface's own normal, which in a hole points into the material.
         hole = isinstance(face.shape, Cylinder) and face.shape.hole
-        surface = _add_shape(entities, face.shape) if face.shape else entities.add(128, _surface(brep.patches[face.patch]))
+        surface = (
+            _add_shape(entities, face.shape) if face.shape else entities.add(128, _surface(brep.patches[face.patch]))
+        )
         loops = []
         for loop in face.loops:
             uses = [field for half in loop[:: -1 if hole else 1] for field in use(half, not face.shape, hole)]

@@ -70,7 +70,11 @@ def _add_edges(
         curve, traces = _add_curve(data, brep, edge, sides), []
         for half, along in ((edge.half, True), (int(brep.topology.twin[edge.half]), False)):
             if half in sides:
-                own = add_trace(*trace(brep, half, along, edge.arc), edge.arc.sweep) if edge.arc else side_trace(half % 4, along)
+                own = (
+                    add_trace(*trace(brep, half, along, edge.arc), edge.arc.sweep)
+                    if edge.arc
+                    else side_trace(half % 4, along)
+                )
                 traces.append(data.add(f"PCURVE('',{surfaces[half // 4]},{own})"))
         if traces:
             curve = data.add(f"SURFACE_CURVE('',{curve},{aggregate(traces)},.CURVE_3D.)")
@@ -91,11 +95,15 @@ def _add_curve(data: Instances, brep: Brep, edge: Edge, sides: dict[int, list[st
 
 def _add_shape(data: Instances, shape: Shape) -> str:
     axes = _add_axes(data, shape.point, shape.axis, frame(shape.axis)[0])
-    return data.add(f"CYLINDRICAL_SURFACE('',{axes},{real(shape.radius)})" if isinstance(shape, Cylinder) else f"PLANE('',{axes})")
+    return data.add(
+        f"CYLINDRICAL_SURFACE('',{axes},{real(shape.radius)})" if isinstance(shape, Cylinder) else f"PLANE('',{axes})"
+    )
 
 
 def _add_axes(data: Instances, origin: Floats, z: Floats, x: Floats) -> str:
-    return data.add(f"AXIS2_PLACEMENT_3D('',{data.add_points(origin)[0]},{_add_direction(data, z)},{_add_direction(data, x)})")
+    return data.add(
+        f"AXIS2_PLACEMENT_3D('',{data.add_points(origin)[0]},{_add_direction(data, z)},{_add_direction(data, x)})"
+    )
 
 
 def _add_direction(data: Instances, direction: Floats) -> str:

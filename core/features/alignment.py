@@ -20,7 +20,9 @@ def aligned(shapes: tuple[Shape, ...], points: list[Floats], tolerance: float) -
         shape, own = shapes[number], points[number]
         limit = min(np.abs(shape.heights(own)).max() + _ROOM * tolerance, 0.95 * tolerance)
         for proposals in (_turned, _shifted):
-            fitting = (one for one in proposals(shape, own, [*settled.values()]) if np.abs(one.heights(own)).max() < limit)
+            fitting = (
+                one for one in proposals(shape, own, [*settled.values()]) if np.abs(one.heights(own)).max() < limit
+            )
             shape = next(fitting, shape)
         settled[number] = shape
     return tuple(settled[number] for number in range(len(shapes)))

@@ -60,7 +60,9 @@ def _teeth(points: Floats, edges: Ints) -> int:
     return count
 
 
-def _zone(facets: Facets, features: Features, number: int, links: Ints, gentle: Bools, free: Bools, reach: float) -> Ints:
+def _zone(
+    facets: Facets, features: Features, number: int, links: Ints, gentle: Bools, free: Bools, reach: float
+) -> Ints:
     """A shape's faces, and the free ones beside its gentle outline that it might grow over."""
     own, rows = features.shape_of == number, np.flatnonzero(free)
     outline = cKDTree(facets.vertices[facets.ends[links]].mean(axis=1))
@@ -91,16 +93,24 @@ def _cut(features: Features, owner: Ints, heights: Floats) -> Features:
     near = (start * end < 0) & (np.abs(start) < _SNAP * np.abs(start - end))
     near_end = (start * end < 0) & (np.abs(end) < _SNAP * np.abs(start - end))
     owners = np.repeat(owner, 3)
-    snapped = np.r_[pair_keys(vertex[near], owners[near] + len(vertex)), pair_keys(following[near_end], owners[near_end] + len(vertex))]
+    snapped = np.r_[
+        pair_keys(vertex[near], owners[near] + len(vertex)),
+        pair_keys(following[near_end], owners[near_end] + len(vertex)),
+    ]
     heights = np.where(np.isin(pair_keys(vertex, owners + len(vertex)), snapped).reshape(-1, 3), 0.0, heights)
     start, end = heights.ravel(), np.roll(heights, -1, axis=1).ravel()
     halves = np.flatnonzero(start * end < 0)
     shares = np.full(len(surface.edges), np.nan)
     along = start[halves] / (start - end)[halves]
-    shares[surface.edge_of[halves]] = np.where(vertex[halves] < following[halves], along, 1 - along).clip(_SNAP, 1 - _SNAP)
+    shares[surface.edge_of[halves]] = np.where(vertex[halves] < following[halves], along, 1 - along).clip(
+        _SNAP, 1 - _SNAP
+    )
     cut, parents = features.divided(shares)
     rows = np.flatnonzero(owner[parents] >= 0)
-    spokes = surface.vertices[surface.faces[parents[rows]]] - cut.surface.vertices[cut.surface.faces[rows]].mean(axis=1)[:, None]
+    spokes = (
+        surface.vertices[surface.faces[parents[rows]]]
+        - cut.surface.vertices[cut.surface.faces[rows]].mean(axis=1)[:, None]
+    )
     weights = norm(cross(np.roll(spokes, 1, axis=1), np.roll(spokes, 2, axis=1)))
     labels = cut.shape_of.copy()
     labels[rows] = np.where(dot(weights, heights[parents[rows]]) > 0, owner[parents[rows]], -1)

@@ -125,6 +125,8 @@ def _unclear(facets: Facets, chosen: Bools, free: Bools, anchored: Bools, roots:
         unclear |= beside[facets.links[own]].mean() > _CONTRAST * angle
         zigzag = places[-1] > _MOST_ZIGZAG * places_along(smooth)[-1]
         if unclear or zigzag:
-            from_root = np.minimum(*np.where(roots[path[[0, -1]], None], [places[:-1], places[-1] - places[1:]], np.inf))
+            from_root = np.minimum(
+                *np.where(roots[path[[0, -1]], None], [places[:-1], places[-1] - places[1:]], np.inf)
+            )
             poor.append(own[(from_root > 2 * _SHORTEST[0]) | (zigzag & (facets.sharpness[own] < _CLEAR))])
     return np.concatenate(poor)

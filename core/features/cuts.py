@@ -65,10 +65,14 @@ def cut_open(features: Features) -> tuple[Floats, Ints, Cuts]:
     features = features.refined(lambda one: np.where(one.is_curve | (one.surface.degree == 1), _LONGEST_STEP, np.inf))
     # An edge from curve to curve leaves no room for a site between them.
     on_curve = features.surface.marked(features.surface.edges[features.is_curve]) | features.surface.on_border
-    features = features.halved(on_curve[features.surface.edges].all(axis=1) & ~features.is_curve & (features.surface.degree == 2))
+    features = features.halved(
+        on_curve[features.surface.edges].all(axis=1) & ~features.is_curve & (features.surface.degree == 2)
+    )
     surface = features.surface
     joined = surface.twins[~features.is_curve[surface.edge_of[surface.twins[:, 0]]]]
-    sector = components(np.column_stack([joined.ravel(), next_half_edge(joined[:, ::-1].ravel(), 3)]), surface.faces.size)
+    sector = components(
+        np.column_stack([joined.ravel(), next_half_edge(joined[:, ::-1].ravel(), 3)]), surface.faces.size
+    )
     owner = np.empty(sector.max() + 1, dtype=np.int64)
     owner[sector] = surface.faces.ravel()
     first = np.unique(owner, return_index=True)[1]
@@ -113,7 +117,9 @@ def _angles(cuts: Cuts, points: Floats, faces: Ints) -> Floats:
     ahead, behind = np.empty((2, len(points)), dtype=np.int64)
     ahead[start], behind[end] = end, start
     leaving: dict[tuple[int, int], Floats] = {}
-    creases = np.bincount([end for path in compress(cuts.paths, cuts.sharp) for end in path[[0, -1]]], None, len(points))
+    creases = np.bincount(
+        [end for path in compress(cuts.paths, cuts.sharp) for end in path[[0, -1]]], None, len(points)
+    )
     for path, sharp in zip(cuts.paths, cuts.sharp, strict=True):
         places = places_along(points[path])
         line = points[path] if sharp else blurred(points[path], places, REACH / 4, False)
@@ -126,7 +132,9 @@ def _angles(cuts: Cuts, points: Floats, faces: Ints) -> Floats:
     normals = sum_by(faces.ravel(), (normals[:, None] * filled[..., None]).reshape(-1, 3), len(points))
     for corner in np.unique([path[[0, -1]] for path in cuts.paths]).tolist():
         copies = np.flatnonzero(cuts.weld == corner)
-        one, other = (np.array([leaving[corner, w] for w in cuts.weld[way[copies]].tolist()]) for way in (ahead, behind))
+        one, other = (
+            np.array([leaving[corner, w] for w in cuts.weld[way[copies]].tolist()]) for way in (ahead, behind)
+        )
         shapes = [cuts.shapes[number] if number >= 0 else None for number in cuts.shape_of[copies]]
         up = unit(np.array([s.normals(points[c]) if s else normals[c] for s, c in zip(shapes, copies, strict=True)]))
         angle = np.arctan2(dot(cross(one, other), up), dot(one, other) - dot(one, up) * dot(other, up)) % (2 * np.pi)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, norm
+from ..arrays import Bools, Floats, Ints
 from ..brep.shapes import Shape, subset
 from ..mesh.connectivity import pair_keys
 from ..mesh.split import split_faces

@@ -56,7 +56,8 @@ def _without_ragged(features: Features, facets: Facets, marked: int) -> Features
     soft[surface.edge_of[surface.twins[:, 0]]] = facets.sharpness < _SOFT
     outline, count = features.is_crease & (sides.min(axis=1) < 0), len(features.shapes)
     whole, faint = (
-        np.bincount(sides.max(axis=1) + 1, surface.lengths * edges, count + 1)[1:] for edges in (outline, outline & soft)
+        np.bincount(sides.max(axis=1) + 1, surface.lengths * edges, count + 1)[1:]
+        for edges in (outline, outline & soft)
     )
     kept = (faint <= _MOST_SOFT * whole) | (np.arange(count) < marked)
     needed = np.append(kept, False)[sides].any(axis=1) | (sides < 0).all(axis=1)

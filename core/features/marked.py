@@ -9,13 +9,14 @@ from scipy.spatial import cKDTree
 
 from ..arrays import Bools, Floats, Ints, norm
 from ..brep.shapes import Shape
+from ..marks import ROUND
 from ..mesh.closest import ClosestPoints
 from ..mesh.connectivity import pair_keys
 from ..prepare.surface import Surface
 from .facets import SHARP, Facets, members
 from .features import NO_EDGES
 from .fitting import fit_cylinder, fit_plane
-from .wishes import ROUND, Wishes
+from .wishes import Wishes
 
 _FEWEST_ON_A_CYLINDER = 6  # vertices
 
@@ -30,10 +31,14 @@ class Misfit:
 
 
 def marked_creases(surface: Surface, wishes: Wishes) -> Ints:
-    """The working mesh's edges along the sharp ones: the same edge where it has that, or else the shortest way."""
+    """The working mesh's edges along the sharp ones."""
     if not len(wishes.sharp):
         return NO_EDGES
-    pairs = cKDTree(surface.vertices).query(wishes.vertices[wishes.sharp])[1]
+    return edges_along(surface, cKDTree(surface.vertices).query(wishes.vertices[wishes.sharp])[1])
+
+
+def edges_along(surface: Surface, pairs: Ints) -> Ints:
+    """The inner edges that join each pair of vertices: the one between them, or else the shortest way."""
     keys, count = pair_keys(*surface.edges.T), len(surface.vertices)
     direct = np.isin(pair_keys(*pairs.T), keys)
     found = pairs[direct].tolist()

@@ -105,7 +105,9 @@ def _without_bevels(facets: Facets, shapes: tuple[Shape, ...], labels: Ints, tol
     free = free[np.isfinite(cKDTree(middles).query(facets.centres[free], distance_upper_bound=reach)[0])]
     distances = np.full((len(free), len(shapes)), np.inf)
     for label in np.unique(owner):
-        distances[:, label] = cKDTree(middles[owner == label]).query(facets.centres[free], distance_upper_bound=reach)[0]
+        distances[:, label] = cKDTree(middles[owner == label]).query(facets.centres[free], distance_upper_bound=reach)[
+            0
+        ]
     between = np.count_nonzero(np.isfinite(distances), axis=1) > 1
     free, nearest = free[between], np.argsort(distances[between], axis=1)[:, :2]
     corners = facets.vertices[facets.faces[free]]

@@ -45,7 +45,9 @@ class Regions:
         facets, normals = self.facets, self.facets.surface.normals
         marked = len(self.shapes)
         self._widths = facets.widths(facets.facet_of)[facets.facet_of]
-        self._try(cylinder_seeds(facets), lambda seed, points: fit_cylinder(points, normals[seed], facets.centres[seed]))
+        self._try(
+            cylinder_seeds(facets), lambda seed, points: fit_cylinder(points, normals[seed], facets.centres[seed])
+        )
         self._try(plane_seeds(facets), lambda seed, points: fit_plane(points, normals[seed]))
         self._drop_facets(marked)
 
@@ -141,7 +143,9 @@ def _is_hole_or_boss(cylinder: Cylinder, points: Floats, sharp_outline: Floats) 
     if not whole or cylinder.hole or np.ptp(levels) < _LONGEST_BOSS * cylinder.radius:
         return whole
     # A long pin is no strut if it has a square end.
-    ends = (np.abs(cylinder.levels(sharp_outline) - end) < 0.05 * cylinder.radius for end in (levels.min(), levels.max()))
+    ends = (
+        np.abs(cylinder.levels(sharp_outline) - end) < 0.05 * cylinder.radius for end in (levels.min(), levels.max())
+    )
     return any(end.any() and _goes_round(cylinder, sharp_outline[end]) for end in ends)
 
 

@@ -9,13 +9,12 @@ from scipy.spatial import cKDTree
 
 from ..arrays import Bools, Floats, Ints
 from ..errors import SettingsError
-from ..marks import Marks
+from ..marks import FLAT, ROUND, Marks
 from ..mesh.closest import ClosestPoints
 from ..prepare.inputs import Faces, checked_mesh
 from ..prepare.polygons import polygon_of, triangulate
 from ..prepare.prepared import Prepared
 
-FLAT, ROUND = 1, 2
 _ON_A_MARK = 1e-3  # of the longest side
 
 
@@ -47,7 +46,9 @@ class Wishes:
         if kinds.any():
             _, corners, sizes = checked_mesh(vertices, faces)
             triangles, kinds = triangulate(points, corners, sizes), kinds[polygon_of(sizes)]
-        return cls(points, _weights(marks.paint, count), pinned, sharp.reshape(-1, 2), triangles, kinds[: len(triangles)])
+        return cls(
+            points, _weights(marks.paint, count), pinned, sharp.reshape(-1, 2), triangles, kinds[: len(triangles)]
+        )
 
     def paint_at(self, points: Floats) -> Floats:
         if not self.paint.any():
@@ -69,7 +70,9 @@ def _array(values: ArrayLike, kind: type | None) -> np.ndarray:
     try:
         return np.asarray(values, dtype=kind)
     except (TypeError, ValueError) as error:
-        raise SettingsError(f"The marks are not arrays of numbers ({error}): give weights and vertex numbers") from error
+        raise SettingsError(
+            f"The marks are not arrays of numbers ({error}): give weights and vertex numbers"
+        ) from error
 
 
 def _weights(values: ArrayLike | None, count: int) -> Floats:

@@ -85,7 +85,9 @@ class Exactness:
     and so finds the pace at which a spline comes closest to a circle; such rows hold for one small step.
     """
 
-    def __init__(self, space: Space, held: Sequence[Condition], rings: csr_array, controls: Floats, sliding: bool = False) -> None:
+    def __init__(
+        self, space: Space, held: Sequence[Condition], rings: csr_array, controls: Floats, sliding: bool = False
+    ) -> None:
         halves = [one.halves[space.first_control[one.halves // 4] >= 0] for one in held]
         owner = np.repeat(np.arange(len(held)), [len(own) for own in halves])
         is_round, across = np.array([(isinstance(one.shape, Cylinder), one.across) for one in held]).T
@@ -112,7 +114,9 @@ class Exactness:
         self._matrix = csr_array(diags_array(self._scale) @ matrix[self._kept])
         self._matrix.data[np.abs(self._matrix.data) < 1e-13] = 0.0
         self._matrix.eliminate_zeros()
-        give = np.where(self._round, np.where(self._across, _TANGENT_GIVE, _SLIDING_GIVE if sliding else _ROUND_GIVE), _FLAT_GIVE)
+        give = np.where(
+            self._round, np.where(self._across, _TANGENT_GIVE, _SLIDING_GIVE if sliding else _ROUND_GIVE), _FLAT_GIVE
+        )
         give = np.r_[give, give[around]][self._kept]
         self._solve = factor(csr_array(self._matrix @ self._matrix.T + diags_array(give)))
 

@@ -34,7 +34,9 @@ class Fitter:
 
     def __init__(self, network: Network, target: Target, smoothing: float, solver: str, slack: float) -> None:
         self.network, self.target, self.slack = network, target, slack
-        self._hairline = min(_HAIRLINE * slack, 0.002) * network.detail.curves(network.topology)[network.topology.twin >= 0].any()
+        self._hairline = (
+            min(_HAIRLINE * slack, 0.002) * network.detail.curves(network.topology)[network.topology.twin >= 0].any()
+        )
         self.conditions: list[Condition] = []
         self._smoothing, self._solver_kind = smoothing, solver
         count = len(network.topology.quads)
@@ -65,7 +67,9 @@ class Fitter:
         self.sites = samples[:, [0, -1, -1, 0], [0, 0, -1, -1]]
         samples = samples.copy()
         for number, shape in enumerate(self.network.detail.shapes):
-            samples[self.network.detail.shape_of == number] = onto(shape, samples[self.network.detail.shape_of == number])
+            samples[self.network.detail.shape_of == number] = onto(
+                shape, samples[self.network.detail.shape_of == number]
+            )
 
         def stiffness(movement: Floats) -> Floats:
             return space.spread(space.sample_weight * space.sample(movement)) + 3 * space.fairing(movement)

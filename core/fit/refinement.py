@@ -73,7 +73,9 @@ class Refinement:
             troubled = self._troubled(look)
             if not troubled.any() or (round_number >= _QUICK_ROUNDS and troubled.mean() < 0.5):
                 gaps = Gaps.joined(gaps, self.gauge.peaks(brep, self.tolerance or np.inf))
-                look = Inspection(brep, gaps, *folds, *crossing_patches(brep, np.flatnonzero(unchecked)), self._inexact // 4)
+                look = Inspection(
+                    brep, gaps, *folds, *crossing_patches(brep, np.flatnonzero(unchecked)), self._inexact // 4
+                )
                 unchecked[:] = False
                 unchecked[look.crossing] = True
                 idle = 0 if best is None or look.badness(self.tolerance) < best.badness(self.tolerance) else idle + 1

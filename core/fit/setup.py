@@ -9,7 +9,7 @@ from ..brep.topology import QuadTopology
 from ..features.cuts import Cuts
 from ..layout.rim import filled_angles
 from ..layout.stages import Layout
-from ..mesh.connectivity import components, half_edges, pair_keys
+from ..mesh.connectivity import half_edges, pair_keys
 from ..mesh.geometry import area_vectors
 from .joints import Family
 from .network import Network

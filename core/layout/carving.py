@@ -50,13 +50,22 @@ def carve(
     pieces, points, uv, hubs = _with_hubs(pieces, points, uv, centres, counts > 1)
     sites = np.concatenate([triangles.sites, new_sites, pieces.vertex[hubs[counts > 2]]])
     points, faces, labels = cut_spokes(pieces, points, uv, hubs, targets, keep_outlines=True)
-    carved = MacroTriangles(points[:, :3].copy(), faces, labels, sites, points[:, 3:].copy(), np.empty((0, 3), np.int64), cuts=cuts)
+    carved = MacroTriangles(
+        points[:, :3].copy(), faces, labels, sites, points[:, 3:].copy(), np.empty((0, 3), np.int64), cuts=cuts
+    )
     quads = _corners_of(carved, points)
     return carved, Pairing(quads, np.arange(len(quads)), np.zeros(len(sites), dtype=bool))
 
 
 def _middles(
-    pieces: Pieces, outline: Ints, side: Ints, along: Floats, polygons: Polygons, halved: Bools, cuts: Cuts, points: Floats
+    pieces: Pieces,
+    outline: Ints,
+    side: Ints,
+    along: Floats,
+    polygons: Polygons,
+    halved: Bools,
+    cuts: Cuts,
+    points: Floats,
 ) -> Ints:
     """For each side the copy that halves it, or -1. On a cut only the given vertices have a twin."""
     vertex, edge = pieces.vertex[outline], polygons.edge[side]
@@ -98,6 +107,8 @@ def _corners_of(mesh: MacroTriangles, points: Floats) -> Ints:
     number[mesh.sites] = np.arange(len(mesh.sites))
     counts = np.bincount(pieces.region, number[pieces.vertex] >= 0)
     if (counts != 4).any():
-        raise StuckError("A tile could not be laid flat: try another seed", points[mesh.faces[counts[mesh.labels] != 4, 0], :3])
+        raise StuckError(
+            "A tile could not be laid flat: try another seed", points[mesh.faces[counts[mesh.labels] != 4, 0], :3]
+        )
     around = number[pieces.vertex[pieces.outlines(points)[0]]]
     return around[around >= 0].reshape(-1, 4)

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints, cross, dot, max_by, norm, unit
 from ..features.cuts import Cuts
 from ..mesh.chains import blurred, places_along
-from ..mesh.connectivity import border_half_edges, pair_keys
+from ..mesh.connectivity import border_half_edges
 from ..mesh.geometry import vertex_normals
 
 _TURN = 1.65  # radians that a curve turns from one site to the next
@@ -44,7 +44,9 @@ class CurveSites:
         ends = np.array([path[[0, -1]] for path in cuts.paths])
         free_loop = (ends[:, 0] == ends[:, 1]) & (np.bincount(ends.ravel())[ends[:, 0]] == 2)
         free_loop &= max_by(cuts.weld, np.abs(cuts.angles - np.pi), len(chosen))[ends[:, 0]] == 0
-        self._add(chosen, np.union1d(ends[~free_loop], cuts.weld[np.intersect1d(pinned, self._copies)]).tolist(), denser)
+        self._add(
+            chosen, np.union1d(ends[~free_loop], cuts.weld[np.intersect1d(pinned, self._copies)]).tolist(), denser
+        )
         twins = np.unique(np.sort(ends, axis=1), axis=0, return_inverse=True, return_counts=True)
         loose = (cuts.angles[ends] == 2 * np.pi).any(axis=1)
         fewest = np.where(ends[:, 0] == ends[:, 1], _FEWEST_ON_A_LOOP, 1 + (loose | (twins[2][twins[1].ravel()] > 1)))
@@ -52,7 +54,9 @@ class CurveSites:
             place * max(denser, least / place[-1]) for place, least in zip(self._places, fewest.tolist(), strict=True)
         ]
         # The curve that needs its sites closest together leads.
-        spacing = [places_along(self._positions[p])[-1] / place[-1] for p, place in zip(cuts.paths, wanted, strict=True)]
+        spacing = [
+            places_along(self._positions[p])[-1] / place[-1] for p, place in zip(cuts.paths, wanted, strict=True)
+        ]
         for number in np.argsort(spacing, kind="stable"):
             self._add(chosen, self._even(cuts.paths[number], wanted[number], chosen, fewest[number]), denser)
         return self._copies_of(chosen)
@@ -141,4 +145,3 @@ class CurveSites:
             middle = a + np.abs(place[a:b] - (place[a] + place[b]) / 2).argmin()
             sides.append((path[a : b + 1], int(path[middle]) if a + 1 < middle < b - 1 else -1))
         return sides
-

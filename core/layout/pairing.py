@@ -39,7 +39,9 @@ class Pairing:
     faulty: Bools  # (S,) the sites at which no acceptable pairing was found
 
 
-def pair_triangles(triangles: Ints, points: Floats, angles: Floats, weld: Ints | None, known: Ints | None = None) -> Pairing:
+def pair_triangles(
+    triangles: Ints, points: Floats, angles: Floats, weld: Ints | None, known: Ints | None = None
+) -> Pairing:
     """The squarest quads from triangles (T, 3) over points (S, K). The surface fills `angles` round them.
 
     On a cut mesh no quad has two corners with the same `weld`, nor a spoilt diagonal, and triangles may be left over.
@@ -212,7 +214,9 @@ class _Matcher:
         corners = self.quads[changed]
         region = components(np.concatenate([corners[:, [0, k]] for k in (1, 2, 3)]), len(self.kind))
         rise = np.bincount(region, self.corner_costs(trial) - self.corner_costs(best))
-        rise += np.bincount(region[corners[:, 0]], (self.energy[changed] - _LEFTOVERS) * np.where(trial[changed], 1, -1), len(rise))
+        rise += np.bincount(
+            region[corners[:, 0]], (self.energy[changed] - _LEFTOVERS) * np.where(trial[changed], 1, -1), len(rise)
+        )
         fused = best.copy()
         fused[changed[rise[region[corners[:, 0]]] < 0]] ^= True
         return fused

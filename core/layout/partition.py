@@ -64,7 +64,10 @@ class Partition:
         invalid[self.neighbours[crossed - passed != 1]] = True
 
         if self.terrain.curves:  # the two sides of one site must not meet round the end of a crease
-            invalid |= self.valence < 1 + np.searchsorted(_WIDE, self.terrain.curves.cuts.angles_at(self.sites)) * self.touches_rim
+            invalid |= (
+                self.valence
+                < 1 + np.searchsorted(_WIDE, self.terrain.curves.cuts.angles_at(self.sites)) * self.touches_rim
+            )
             one, other = self.terrain.curves.cuts.welded(self.sites)[self.neighbours.T]
             invalid[self.neighbours[one == other]] = True
 

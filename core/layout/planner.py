@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Bools, Floats, Ints, argmax_by
-from ..errors import LayoutError, StuckError
+from ..errors import StuckError
 from ..features.cuts import Cuts
 from ..mesh.connectivity import unique_edges
 from .curve_sites import CurveSites
@@ -117,7 +117,9 @@ class Planner:
         angles = np.where(terrain.graph.on_rim, np.pi, 2 * np.pi)
         angles[: len(self._angles)] = self._angles
         weld = self._cuts.welded(sites) if self._cuts else None
-        return pair_triangles(canonical(partition.triangles)[0], terrain.points[sites], angles[sites], weld, self._quads)
+        return pair_triangles(
+            canonical(partition.triangles)[0], terrain.points[sites], angles[sites], weld, self._quads
+        )
 
     def _with_even_rims(self, partition: Partition) -> Partition:
         """A shell has an even number of triangles only if it has an even number of sites on its rim."""

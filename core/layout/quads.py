@@ -39,7 +39,15 @@ def _laid_flat(triangles: MacroTriangles, pairing: Pairing) -> Layout:
     stops = np.column_stack([place[corners], place[corners[:, 0]] + 1]).ravel()
     around = np.tile(SQUARE[[0, 1, 2, 3, 0]], (len(corners), 1))
     uv = pieces.flatten(points, outline, np.column_stack([np.interp(place[outline], stops, axis) for axis in around.T]))
-    return Layout(triangles.vertices, triangles.faces, labels, triangles.sites, pairing.quads, uv[pieces.faces], cuts=triangles.cuts)
+    return Layout(
+        triangles.vertices,
+        triangles.faces,
+        labels,
+        triangles.sites,
+        pairing.quads,
+        uv[pieces.faces],
+        cuts=triangles.cuts,
+    )
 
 
 def sample_layout(layout: Layout, cells: int) -> tuple[Floats, Ints]:

@@ -11,7 +11,6 @@ _SHARP = np.radians(50)
 _REACH = 0.01  # of the longest side: smaller wiggles are no corners
 
 
-
 def rim_loops(faces: Ints) -> list[Ints]:
     """The vertices of each open border, in order, with the surface on the left."""
     start, end = border_half_edges(faces)

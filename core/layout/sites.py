@@ -88,7 +88,10 @@ def complete(tiles: Partition) -> Partition:
         known, tiles = len(tiles.sites), insert(tiles, tiles.invalid)
         if tiles.terrain.curves and (len(tiles.sites) == known or round_number > _MOST_ROUNDS_AT_CUTS):
             break  # sites on a cut stand only on its given vertices, which can run out
-    raise StuckError("The mesh could not be cut into tiles: remesh it, or rebuild it by voxels", tiles.terrain.points[tiles.sites[tiles.invalid], :3])
+    raise StuckError(
+        "The mesh could not be cut into tiles: remesh it, or rebuild it by voxels",
+        tiles.terrain.points[tiles.sites[tiles.invalid], :3],
+    )
 
 
 def insert(tiles: Partition, poor: Bools, inland: bool = False) -> Partition:

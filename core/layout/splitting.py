@@ -72,7 +72,9 @@ def halved_edges(polygons: Polygons, points: Floats, is_free: Bools) -> Bools:
     one = np.flatnonzero(~in_triangle & (np.arange(len(owner)) % 4 < 2))
     rim = np.flatnonzero(np.bincount(edge) == 1)
     outside = edges + len(sizes)
-    links = np.concatenate([np.c_[edge, edges + owner], np.c_[edge[one], edge[one + 2]], np.c_[rim, np.full(len(rim), outside)]])
+    links = np.concatenate(
+        [np.c_[edge, edges + owner], np.c_[edge[one], edge[one + 2]], np.c_[rim, np.full(len(rim), outside)]]
+    )
     costs = np.concatenate([to_polygon, weight[one] + shape_cost[one] + shape_cost[one + 2], np.full(len(rim), 0.01)])
 
     thirded = np.zeros(len(sizes), dtype=bool)

@@ -16,7 +16,9 @@ class Regions:
     cuts: Cuts | None = field(default=None, kw_only=True)  # if there are features; a site on one has a copy a side
 
     def scaled(self, factor: float, then_add: Floats | float = 0.0) -> Self:
-        return replace(self, vertices=self.vertices * factor + then_add, cuts=self.cuts and self.cuts.scaled(factor, then_add))
+        return replace(
+            self, vertices=self.vertices * factor + then_add, cuts=self.cuts and self.cuts.scaled(factor, then_add)
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -123,7 +123,9 @@ class Terrain:
         return csr_array((lengths[numbers.data - 1], numbers.indices, numbers.indptr), shape=numbers.shape)
 
 
-def survey(vertices: Floats, faces: Ints, shrink: Floats, spacing: float, sites: int | None, cuts: Cuts | None) -> Terrain:
+def survey(
+    vertices: Floats, faces: Ints, shrink: Floats, spacing: float, sites: int | None, cuts: Cuts | None
+) -> Terrain:
     """The terrain for sites `spacing / shrink` apart on flat ground, or else for that many sites.
 
     The given vertices keep their numbers.

@@ -6,13 +6,12 @@ mesh; two spokes make a macro edge.
 
 import numpy as np
 
-from ..arrays import Floats, Ints, argmax_by, cross_2d, dot
+from ..arrays import Floats, Ints, argmax_by, dot
 from ..errors import LayoutError
-from ..mesh.connectivity import components, half_edges, pair_keys, twin_half_edges
+from ..mesh.connectivity import half_edges, pair_keys, twin_half_edges
 from .flatten import Pieces
 from .spokes import cut_spokes
 from .stages import MacroTriangles, Tiles
-
 
 
 def canonical(triangles: Ints) -> tuple[Ints, Ints]:

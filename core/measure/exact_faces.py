@@ -10,7 +10,8 @@ from ..brep.brep import Brep
 from ..brep.shapes import Cylinder
 from ..features.marked import Misfit
 from ..features.retreat import Loss
-from ..features.wishes import FLAT, Wishes
+from ..features.wishes import Wishes
+from ..marks import FLAT
 from ..prepare.prepared import Prepared
 from ..report import ExactFace, Finding, Report
 
@@ -37,10 +38,16 @@ def with_features(
     findings = [finding(_misfit(one, report), one.point) for one in misfits]
     notes = [f"Rounded slits and blades narrower than {rounded * prepared.size:.3g}."] if rounded else []
     marked = [loss for loss in losses if wishes.are_marked(loss.point[None])[0]]
-    findings += [finding(f"A marked {loss.name} could not be kept soundly, and is smooth", loss.point) for loss in marked]
+    findings += [
+        finding(f"A marked {loss.name} could not be kept soundly, and is smooth", loss.point) for loss in marked
+    ]
     found = [loss for loss in losses if loss not in marked]
     for loss in found[:_MOST_NAMED]:
-        notes.append("Made the {} at ({:.4g}, {:.4g}, {:.4g}) of smooth patches{}.".format(loss.name, *place(loss.point), loss.why))
+        notes.append(
+            "Made the {} at ({:.4g}, {:.4g}, {:.4g}) of smooth patches{}.".format(
+                loss.name, *place(loss.point), loss.why
+            )
+        )
     if len(found) > _MOST_NAMED:
         notes.append(f"Did the same with {len(found) - _MOST_NAMED} more features.")
     model = brep.scaled(prepared.size, prepared.centre)

@@ -52,7 +52,13 @@ class Inspection:
 
 
 def make_report(
-    inspection: Inspection, gauge: Gauge, prepared: Prepared, settings: Settings, tolerance: float | None, tiles: int, gained: float
+    inspection: Inspection,
+    gauge: Gauge,
+    prepared: Prepared,
+    settings: Settings,
+    tolerance: float | None,
+    tiles: int,
+    gained: float,
 ) -> Report:
     """The report, in the mesh's units and without its seconds. `gained` is the volume that exact faces add."""
     brep, size = inspection.brep, prepared.size

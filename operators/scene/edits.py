@@ -9,9 +9,9 @@ from bpy.types import Object, Scene, Spline
 
 from ...core.arrays import Floats
 from ...core.errors import MeshToNurbsError
+from .arrays import digest, read_array
 from .record import Record
 from .results import Result
-from .source import digest, read_array
 from .surfaces import PATCH, SHAPE, control_points, showable
 
 if TYPE_CHECKING:

@@ -8,9 +8,10 @@ import numpy as np
 from bpy.types import Object, VertexGroup
 
 from ...core.arrays import Floats, norm
+from .arrays import read_array
 from .meshes import REGION_ATTRIBUTES
 from .results import ROLE
-from .source import PAINT_GROUP, PIN_GROUP, group_weights, read_array
+from .source import PAINT_GROUP, PIN_GROUP, group_weights
 
 _DAB = 0.5  # the weight that one Refine Here adds
 

@@ -1,18 +1,19 @@
 """The user's mesh as arrays, after its modifiers and in the world's coordinates."""
 
-import hashlib
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 from bpy.types import Depsgraph, Mesh, Object
 
 from ...core.arrays import Floats, Ints
 from ...core.errors import MeshError
-from ...core.marks import Marks
+from ...core.marks import FLAT, ROUND, Marks
+from . import features
+from .arrays import digest, read_array
 
 PAINT_GROUP = "NURBS Detail"
 PIN_GROUP = "NURBS Corners"
+_SHADING = "So many edges are Sharp that this was taken for shading: give those that must stay sharp a Crease"
 _PINNED = 0.999  # modifiers blend weights, and only the vertex itself is pinned
 
 
@@ -23,11 +24,13 @@ class Source:
     marks: Marks
     mesh_key: str  # these two change when the mesh or the marks do
     marks_key: str
+    detected: bool  # its marks stand in for detection
+    warning: str
 
 
-def read_source(obj: Object, depsgraph: Depsgraph) -> Source:
-    """Raises MeshError for an object without faces."""
-    evaluated = obj.evaluated_get(depsgraph)
+def read_source(obj: Object, depsgraph: Depsgraph | None) -> Source:
+    """Without a depsgraph, before the modifiers. Raises MeshError for an object without faces."""
+    evaluated = obj.evaluated_get(depsgraph) if depsgraph else obj
     matrix = np.array(evaluated.matrix_world, dtype=np.float64)
     mesh = evaluated.to_mesh()
     try:
@@ -36,27 +39,17 @@ def read_source(obj: Object, depsgraph: Depsgraph) -> Source:
         local = read_array(mesh.vertices, "co", np.float32, 3)
         faces = read_array(mesh.loop_triangles, "vertices", np.int32, 3).astype(np.int64)
         mesh_key = digest(local, read_array(mesh.loops, "vertex_index", np.int32), matrix)
-        marks = _marks(obj, mesh, local)
+        marks = _with_features(_marks(obj, mesh, local), obj, mesh, local, faces)
+        warning = _SHADING if features.sharp_is_shading(mesh) else ""
     finally:
         evaluated.to_mesh_clear()
     with np.errstate(invalid="ignore"):  # the core names coordinates that are not numbers
         vertices = local @ matrix[:3, :3].T + matrix[:3, 3]
         mirrored = np.linalg.det(matrix[:3, :3]) < 0
-    return Source(vertices, faces[:, ::-1] if mirrored else faces, marks, mesh_key, digest(marks.paint, marks.pinned))
-
-
-def read_array(items: Any, name: str, dtype: type, width: int = 1) -> Any:
-    """One property of every item of a Blender collection."""
-    values: Any = np.empty(len(items) * width, dtype=dtype)
-    items.foreach_get(name, values)
-    return values if width == 1 else values.reshape(-1, width)
-
-
-def digest(*arrays: Any) -> str:
-    summary = hashlib.blake2b(digest_size=12)
-    for array in arrays:
-        summary.update(b"|" if array is None else np.ascontiguousarray(array).tobytes())
-    return summary.hexdigest()
+    detected = bool(obj.data.get(features.COMPLETE))
+    of_features = [marks.sharp, marks.flat, marks.round, np.ones(1) if detected else None]
+    marks_key = digest(marks.paint, marks.pinned, *(of_features if any(one is not None for one in of_features) else ()))
+    return Source(vertices, faces[:, ::-1] if mirrored else faces, marks, mesh_key, marks_key, detected, warning)
 
 
 def group_weights(obj: Object, mesh: Mesh, name: str) -> Floats:
@@ -91,3 +84,28 @@ def _carried_over(obj: Object, positions: Floats) -> tuple[Floats, Ints]:
         return np.zeros(0), np.zeros(0, dtype=np.int64)
     pinned = KDTree(positions).query(originals[pins >= _PINNED])[1]
     return paint[KDTree(originals).query(positions)[1]], np.unique(pinned)
+
+
+def _with_features(marks: Marks, obj: Object, mesh: Mesh, positions: Floats, faces: Ints) -> Marks:
+    sharp, kinds = features.sharp_edges(mesh), features.triangle_kinds(mesh)
+    if obj.modifiers and not (len(sharp) or kinds.any()) and np.isfinite(positions).all():
+        sharp, kinds = _features_carried_over(obj, positions, faces)
+    flat, round_ = (np.flatnonzero(kinds == kind) for kind in (FLAT, ROUND))
+    given = {"sharp": sharp, "flat": flat, "round": round_}
+    return replace(marks, **{name: numbers for name, numbers in given.items() if len(numbers)})
+
+
+def _features_carried_over(obj: Object, positions: Floats, faces: Ints) -> tuple[Ints, Ints]:
+    from scipy.spatial import KDTree
+
+    from ...core.mesh.closest import ClosestPoints
+
+    own = obj.data
+    sharp, kinds = features.sharp_edges(own), features.triangle_kinds(own)
+    originals = read_array(own.vertices, "co", np.float32, 3).astype(np.float64)
+    if not (len(sharp) or kinds.any()) or not np.isfinite(originals).all():
+        return sharp[:0], kinds[:0]
+    if kinds.any():
+        triangles = read_array(own.loop_triangles, "vertices", np.int32, 3).astype(np.int64)
+        kinds = kinds[ClosestPoints(originals, triangles).find(positions[faces].mean(axis=1)).face]
+    return KDTree(positions).query(originals[sharp])[1] if len(sharp) else sharp, kinds

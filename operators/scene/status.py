@@ -22,7 +22,7 @@ _HEAVY = 100_000  # vertices, above which reading a mesh after each brush stroke
 
 @dataclass(frozen=True)
 class Status:
-    changed: str = ""  # "Mesh", "Paint" or nothing
+    changed: str = ""  # "Mesh", "Marks" or nothing
     edited: bool = False
 
 
@@ -33,7 +33,7 @@ _due: set[int] = set()
 def changed_input(summary: Summary, source: Source) -> str:
     if source.mesh_key != summary.mesh_key:
         return "Mesh"
-    return "Paint" if source.marks_key != summary.marks_key else ""
+    return "Marks" if source.marks_key != summary.marks_key else ""
 
 
 def stale_stages(summary: Summary, values: dict[str, Any], changed: str) -> tuple[tuple[str, ...], str]:

@@ -11,10 +11,10 @@ import numpy as np
 from bpy.types import Collection, Context, SurfaceCurve
 
 from ...core.arrays import Floats
+from .arrays import digest
 from .meshes import add_object
 from .record import Record
 from .results import RECORD
-from .source import digest
 
 if TYPE_CHECKING:
     from ...core.brep.basis import Basis

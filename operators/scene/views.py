@@ -9,6 +9,7 @@ from mathutils import Vector
 from ...core.arrays import Floats
 from ...core.errors import MeshToNurbsError
 from .edits import seen_brep
+from .features import ATTRIBUTE as FEATURES
 from .meshes import add_stage_object, add_zebra, remove_objects
 from .results import ROLE, Result, layer_of, results_in
 from .shading import set_look
@@ -65,7 +66,10 @@ def apply_view(context: Context) -> None:
 def match_shading(scene: Scene) -> None:
     state = scene.mesh_to_nurbs
     views = {_nearest_view(result, state.view) for result in _live_results(scene)}
-    if views and (state.side_by_side or views - {"mesh", "surface", "zebra"}):
+    marked = state.view == "mesh" and any(
+        obj.type == "MESH" and FEATURES in obj.data.color_attributes for obj in scene.objects
+    )
+    if marked or (views and (state.side_by_side or views - {"mesh", "surface", "zebra"})):
         set_look("colours")
     else:
         set_look("zebra" if "zebra" in views else None)

@@ -1,0 +1,114 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+import damage
+import shapes
+from cad import Cad
+from mesh_to_nurbs.core import Marks, Report, Settings, SettingsError, convert
+from mesh_to_nurbs.core.features.retreat import retreat
+from mesh_to_nurbs.core.job import Job
+from mesh_to_nurbs.core.pipeline import _fit_or_retreat
+
+MARKED_ONLY = Settings(features="off")
+
+
+def written(conversion, path):
+    assert conversion.report.ok, conversion.report
+    conversion.model.write(path)
+    cad = Cad.read(path)
+    assert cad.valid and cad.solids == 1
+    return cad
+
+
+def found(vertices, faces):
+    return Job(vertices, faces, Settings(), None, None).found[0]
+
+
+@pytest.mark.parametrize("suffix", ["step", "igs"])
+def test_a_cube_is_six_planes(tmp_path, suffix):
+    cad = written(convert(*shapes.box((1, 2, 3))), tmp_path / f"cube.{suffix}")
+    assert cad.kinds == {"Plane": 6} and cad.volume == pytest.approx(6, rel=1e-9)
+
+
+@pytest.mark.parametrize(("seed", "noise", "suffix"), [(0, 0, "step"), (1, 0, "igs"), (2, 5e-4, "step")])
+def test_a_plate_is_six_planes_and_a_hole_in_any_orientation(tmp_path, seed, noise, suffix):
+    vertices, faces = shapes.plate(around=64, rings=6) if noise else shapes.plate()
+    turn = Rotation.random(random_state=seed).as_matrix()
+    vertices = vertices @ turn.T + 5 + noise * np.random.default_rng(seed).normal(size=vertices.shape)
+    conversion = convert(vertices, faces)
+    cad, report = written(conversion, tmp_path / f"plate.{suffix}"), conversion.report
+    assert cad.kinds == {"Plane": 6, "Cylinder": 1} and report.faces == 7
+    (hole,) = (face for face in report.exact_faces if face.kind == "hole")
+    (radius,) = (one.Cylinder().Radius() for one in cad.surfaces if "Cylinder" in one.GetType().name)
+    assert hole.diameter == pytest.approx(2 * radius) and radius == pytest.approx(0.35, abs=1e-6 + noise)
+    assert hole.centre == pytest.approx([5, 5, 5], abs=1e-5 + noise)
+    assert cad.volume == pytest.approx(0.4 * (4 - np.pi * 0.35**2), rel=1e-6 + 3 * noise)
+    directions = np.array([face.direction for face in report.exact_faces])
+    cosines = np.abs(directions @ directions.T)
+    assert np.minimum(cosines, 1 - cosines).max() < 1e-12
+    assert Report.from_json(report.to_json()) == report and "diameter 0." in str(report)
+
+
+def test_curved_skins_and_voxel_stairs_are_no_features():
+    assert not found(*shapes.sphere())
+    assert not found(*shapes.torus())
+    assert not found(*damage.voxels(shapes.sphere(), 0.08))
+
+
+@pytest.fixture(scope="module")
+def ring():
+    """A ring cut off at z = -0.2, and the faces of the cut."""
+    vertices, faces = shapes.torus(around=48, across=24)
+    vertices[:, 2] = np.maximum(vertices[:, 2], 0.4 * np.sin(-np.pi / 6) + 1e-12)
+    return vertices, faces, np.flatnonzero((vertices[faces, 2] < -0.1999).all(axis=1))
+
+
+def test_a_marked_face_is_exact_with_creases_round_it_and_all_other_seams_are_smooth(tmp_path, ring):
+    vertices, faces, cut = ring
+    cad = written(convert(vertices, faces, MARKED_ONLY, marks=Marks(flat=cut)), tmp_path / "ring.step")
+    gaps, degrees = cad.seams()
+    assert cad.kinds["Plane"] == 1 and gaps.max() < 1e-6
+    assert ((degrees < 0.01) | (degrees > 40)).all() and (degrees > 40).any() and (degrees < 0.01).any()
+
+
+def test_marked_edges_stay_sharp_and_unmarked_faces_stay_patches():
+    vertices, faces = shapes.box(divisions=2)
+    edges = faces[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
+    sharp = edges[(np.abs(vertices[edges].mean(axis=1)) == 0.5).sum(axis=1) == 2]
+    report = convert(vertices, faces, MARKED_ONLY, marks=Marks(sharp=sharp)).report
+    assert report.ok and not report.exact_faces
+    assert report.crease_length == pytest.approx(12, rel=1e-3) and report.largest_distance < 1e-3
+
+
+def test_a_mark_that_does_not_fit_is_reported_with_its_distance():
+    vertices, faces = shapes.sphere()
+    cap = np.flatnonzero(vertices[faces, 2].min(axis=1) > 0.8)
+    report = convert(vertices, faces, replace(MARKED_ONLY, patches=20), marks=Marks(flat=cap)).report
+    (finding,) = report.findings
+    heights = vertices[np.unique(faces[cap]), 2]
+    distance = float(finding.message.split("up to ")[1].split()[0])
+    assert finding.kind == "mark" and distance == pytest.approx(np.abs(heights - heights.mean()).max(), rel=0.1)
+
+
+@pytest.mark.parametrize("marks", [Marks(flat=[12]), Marks(sharp=[1, 2, 3]), Marks(flat=[1], round=[1])])
+def test_marks_of_another_mesh_are_refused(marks):
+    with pytest.raises(SettingsError):
+        convert(*shapes.box(), marks=marks)
+
+
+def test_a_fault_costs_only_the_feature_beside_it():
+    features = found(*shapes.plate())
+    kept, (loss,) = retreat(features, np.array([[0.175, 0, 0.1]]))
+    assert loss.name == "round face" and len(kept.shapes) == 6
+
+
+def test_a_feature_that_was_given_up_is_named_in_the_report(ring):
+    vertices, faces, _ = ring
+    job = Job(vertices, faces, Settings(), None, None)
+    assert job.give_up(None) and not job.found[0]
+    draft, inspection = _fit_or_retreat(job)
+    report = job.conclude(inspection, draft.layout).report
+    assert not report.exact_faces and any("flat face" in note and "smooth patches" in note for note in report.notes)
