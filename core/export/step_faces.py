@@ -19,7 +19,8 @@ _LINE = Basis.uniform(1, 1)
 
 def add_faces(data: Instances, brep: Brep, shells: list[Shell]) -> dict[int, str]:
     """Each face, by one of its patches. Those of an inward shell are reversed: a closed shell of STEP faces outward."""
-    model, surfaces, sides = boundary(brep), {}, {}
+    model, surfaces = boundary(brep), {}
+    sides: dict[int, list[str]] = {}
     for face in model.faces:
         if face.shape:
             surfaces[face.patch] = _add_shape(data, face.shape)

@@ -82,7 +82,7 @@ def cut_open(features: Features) -> tuple[Floats, Ints, Cuts]:
     shape_of[faces] = features.shape_of[:, None]
 
     points = _on_their_shapes(surface.vertices, weld, shape_of, features.shapes)
-    exact_sides = np.bincount(weld, shape_of >= 0)
+    exact_sides = np.bincount(weld[shape_of >= 0], minlength=len(points))
     paths, sharp = _curves(features, points, exact_sides)
     cuts = Cuts(weld, features.shapes, shape_of, paths, sharp, np.empty(0))
     return surface.vertices[weld], faces, replace(cuts, angles=_angles(cuts, points[weld], faces))
@@ -98,7 +98,7 @@ def _on_their_shapes(vertices: Floats, weld: Ints, shape_of: Ints, shapes: tuple
     return points
 
 
-def _curves(features: Features, points: Floats, exact_sides: Floats) -> tuple[tuple[Ints, ...], Bools]:
+def _curves(features: Features, points: Floats, exact_sides: Ints) -> tuple[tuple[Ints, ...], Bools]:
     surface = features.surface
     chosen = features.is_curve | (surface.degree == 1)
     edges, sharp = surface.edges[chosen], (features.is_crease | (surface.degree == 1))[chosen]

@@ -33,9 +33,10 @@ def find_features(surface: Surface, wishes: Wishes, detect: bool, tolerance: flo
         creases = np.concatenate([creases, find_creases(facets, regions.shape_of)])
     points = [facets.points_of(np.flatnonzero(regions.shape_of == number)) for number in range(len(regions.shapes))]
     features = Features(surface, aligned(tuple(regions.shapes), points, tolerance), regions.shape_of, creases)
-    if features.shapes:
+    if features:
         features = features.refined(lambda _: _LONGEST_EDGE)
         facets = facets if features.surface is surface else Facets(features.surface)
+    if features.shapes:
         features, facets = tidied(features, facets, len(marked), tolerance)
         features = _without_ragged(_creases_outside(features), facets, len(marked))
     if detect:

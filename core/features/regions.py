@@ -21,7 +21,7 @@ _FACING = np.cos(np.radians(25))
 _MOST_GROWTH = 1.3  # in a band four times as thick
 _MOST_GROWTH_IN_ALL = 2.2  # in a band of half the tolerance
 _UNSEEN_WAVES = 0.07  # of the tolerance
-_MOST_FAILURES = 60
+_MOST_FAILURES = 30  # in one family of seeds
 _WIDEST_GAP = np.radians(50)  # between the vertices round a hole or a boss
 _LEAST_SOFT_WIDTH = 0.015  # of a face that blends into its surroundings
 _FREE_FORM = 0.3  # of the area
@@ -62,9 +62,13 @@ class Regions:
         features = Features(facets.surface, tuple(self.shapes), self.shape_of, NO_EDGES).keeping(np.array(kept))
         self.shapes, self.shape_of = list(features.shapes), features.shape_of
 
-    def _try(self, seeds: Iterator[Ints], fit: Callable[[Ints, Floats], Shape]) -> None:
+    def _try(self, families: Iterator[list[Ints]], fit: Callable[[Ints, Floats], Shape]) -> None:
+        tried = np.zeros(len(self.facets.areas), dtype=bool)
+        for seeds in families:
+            self._try_each(seeds, fit, tried)
+
+    def _try_each(self, seeds: list[Ints], fit: Callable[[Ints, Floats], Shape], tried: Bools) -> None:
         areas, failures = self.facets.areas, 0
-        tried = np.zeros(len(areas), dtype=bool)
         for seed in seeds:
             seed = seed[self.shape_of[seed] < 0]
             if areas[seed].sum() < LEAST_AREA or areas[seed] @ tried[seed] > 0.7 * areas[seed].sum():

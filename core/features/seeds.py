@@ -1,4 +1,4 @@
-"""Sets of faces that may be part of a plane or of a cylinder, the largest first."""
+"""Sets of faces that may be part of a plane or of a cylinder, in families, each with its largest first."""
 
 from collections.abc import Iterator
 
@@ -13,19 +13,19 @@ _BLURS = 10
 _SAME_AXIS = np.cos(np.radians(4))
 
 
-def plane_seeds(facets: Facets) -> Iterator[Ints]:
+def plane_seeds(facets: Facets) -> Iterator[list[Ints]]:
     """Coplanar faces, then what sharp edges enclose, then faces that look the same way."""
-    yield from _large(facets, facets.facet_of, 0.0, 1.0)
-    yield from _large(facets, facets.groups(facets.sharpness < SHARP), 0.9, 1.0)
+    yield _large(facets, facets.facet_of, 0.0, 1.0)
+    yield _large(facets, facets.groups(facets.sharpness < SHARP), 0.9, 1.0)
     for shift in (0.5, 0.17):
         cell = np.floor(facets.calm_normals / _NORMAL_CELL + shift) @ [1.0, 64.0, 4096.0]
-        yield from _large(facets, facets.pieces(cell.astype(np.int64)), 0.0, 1.0)
+        yield _large(facets, facets.pieces(cell.astype(np.int64)), 0.0, 1.0)
 
 
-def cylinder_seeds(facets: Facets) -> Iterator[Ints]:
+def cylinder_seeds(facets: Facets) -> Iterator[list[Ints]]:
     """What sharp edges enclose, then faces whose normals turn about the same axis."""
     soft = facets.sharpness < SHARP
-    yield from _large(facets, facets.groups(soft), 0.0, 0.7)
+    yield _large(facets, facets.groups(soft), 0.0, 0.7)
     normals, blur = facets.calm_normals, facets.between(1.0 * soft)
     moments = (normals[:, :, None] * normals[:, None]).reshape(-1, 9)
     kept = 4 - blur.sum(axis=1)[:, None]
@@ -35,7 +35,7 @@ def cylinder_seeds(facets: Facets) -> Iterator[Ints]:
     rolled = spread[:, 0] < 0.1 * spread[:, 1] - 1e-7
     left, right = facets.links.T
     alike = np.abs(dot(axes[left, :, 0], axes[right, :, 0])) > _SAME_AXIS
-    yield from _large(facets, facets.groups(soft & alike & rolled[left] & rolled[right]), 0.0, 0.85)
+    yield _large(facets, facets.groups(soft & alike & rolled[left] & rolled[right]), 0.0, 0.85)
 
 
 def _large(facets: Facets, labels: Ints, least: float, most: float) -> list[Ints]:

@@ -34,9 +34,7 @@ class Fitter:
 
     def __init__(self, network: Network, target: Target, smoothing: float, solver: str, slack: float) -> None:
         self.network, self.target, self.slack = network, target, slack
-        self._hairline = (
-            min(_HAIRLINE * slack, 0.002) * network.detail.curves(network.topology)[network.topology.twin >= 0].any()
-        )
+        self._hairline = min(_HAIRLINE * slack, 0.002) if network.curves[network.topology.twin >= 0].any() else 0.0
         self.conditions: list[Condition] = []
         self._smoothing, self._solver_kind = smoothing, solver
         count = len(network.topology.quads)

@@ -27,7 +27,7 @@ def inherit(fitter: Fitter, samples: Floats, corners: Floats, earlier: Fitter, s
 
 
 def _same_quads(fitter: Fitter, earlier: Fitter) -> tuple[Ints, Ints]:
-    """For each quad, the earlier one between the same sites and features or else -1, and its corner that is now first."""
+    """For each quad, the earlier one with the same sites and features or -1, and its corner that is now first."""
     source = cKDTree(earlier.sites.mean(axis=1)).query(fitter.sites.mean(axis=1))[1]
     turns = norm(earlier.sites[source] - fitter.sites[:, :1]).argmin(axis=1)
     halves = 4 * source[:, None] + (turns[:, None] + np.arange(4)) % 4

@@ -124,7 +124,7 @@ class CurveSites:
             return -1
         path = self.cuts.paths[self.cuts.curve_of[vertex]]
         aside = norm(self._positions[path[chosen[path]]] - self._positions[vertex])
-        return -1 if (aside < max(0.8 * width, _SHORTEST_SIDE)).any() else int(vertex)
+        return -1 if (aside < max(0.8 * float(width), _SHORTEST_SIDE)).any() else int(vertex)
 
     def _middle(self, chosen: Bools, vertex: int) -> int:
         """The vertex that halves the side through a vertex, or -1 if that is too short."""

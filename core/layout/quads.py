@@ -15,7 +15,7 @@ from .stages import Layout, MacroTriangles, Tiles
 
 def quads_of(triangles: MacroTriangles, tiles: Tiles) -> Layout:
     sites, cuts = triangles.sites, triangles.cuts
-    points, weld = np.column_stack([triangles.vertices, triangles.bend])[sites], cuts and cuts.welded(sites)
+    points, weld = np.column_stack([triangles.vertices, triangles.bend])[sites], cuts.welded(sites) if cuts else None
     angles = filled_angles(triangles.vertices, triangles.faces, cuts)[sites]
     pairing = pair_triangles(triangles.corners, points, angles, weld, tiles.pairing)
     if pairing.faulty.any():

@@ -111,7 +111,7 @@ def insert(tiles: Partition, poor: Bools, inland: bool = False) -> Partition:
 
 def _clear_of_cuts(tiles: Partition, curves: CurveSites, added: Ints, nearest: float) -> Ints:
     """A site close to a cut would make a sliver with it, so the cut's side is halved instead (after Ruppert 1995)."""
-    shore, clearance = (values[added] for values in tiles.terrain.shore)
+    shore, clearance = tiles.terrain.shore[0][added], tiles.terrain.shore[1][added]
     on_rim = tiles.terrain.graph.on_rim[added]
     close = (on_rim | (clearance < nearest * tiles.distance[added])) & (shore >= 0)
     halving = curves.with_more(tiles.sites, shore[close])
@@ -190,7 +190,7 @@ def _rebalance(tiles: Partition, fixed: int) -> Ints:
     large, small = large[np.argsort(-size[large])], small[np.argsort(size[small])]
     lacking = round(tiles.mass.sum() + np.count_nonzero(tiles.touches_rim) / 2) - len(size)
     if tiles.terrain.curves:  # a tile in a narrow strip is far less than half a tile
-        lacking = round(tiles.terrain.mass @ tiles.terrain.inland) - np.count_nonzero(~tiles.touches_rim)
+        lacking = round(tiles.terrain.mass[tiles.terrain.inland].sum()) - np.count_nonzero(~tiles.touches_rim)
     added, large = large[: max(lacking, 0)], large[max(lacking, 0) :]
     dropped, small = small[: max(-lacking, 0)], small[max(-lacking, 0) :]
     pairs = min(len(large), len(small))

@@ -43,11 +43,8 @@ def with_features(
     ]
     found = [loss for loss in losses if loss not in marked]
     for loss in found[:_MOST_NAMED]:
-        notes.append(
-            "Made the {} at ({:.4g}, {:.4g}, {:.4g}) of smooth patches{}.".format(
-                loss.name, *place(loss.point), loss.why
-            )
-        )
+        where = ", ".join(f"{value:.4g}" for value in place(loss.point))
+        notes.append(f"Made the {loss.name} at ({where}) of smooth patches{loss.why}.")
     if len(found) > _MOST_NAMED:
         notes.append(f"Did the same with {len(found) - _MOST_NAMED} more features.")
     model = brep.scaled(prepared.size, prepared.centre)

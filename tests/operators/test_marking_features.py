@@ -7,6 +7,8 @@ from blending import add, exported, ops, patches, result
 from mesh_to_nurbs.operators.scene import features
 from mesh_to_nurbs.operators.scene.source import read_source
 
+pytestmark = pytest.mark.usefixtures("scene")
+
 
 def marks(obj):
     return read_source(obj, bpy.context.evaluated_depsgraph_get()).marks

@@ -55,7 +55,7 @@ def test_a_plate_is_six_planes_and_a_hole_in_any_orientation(tmp_path, seed, noi
 def test_curved_skins_and_voxel_stairs_are_no_features():
     assert not found(*shapes.sphere())
     assert not found(*shapes.torus())
-    assert not found(*damage.voxels(shapes.sphere(), 0.08))
+    assert not found(*damage.voxel_skin(np.linalg.norm(np.indices((25,) * 3) - 12, axis=0) < 12))
 
 
 @pytest.fixture(scope="module")
@@ -78,7 +78,7 @@ def test_marked_edges_stay_sharp_and_unmarked_faces_stay_patches():
     vertices, faces = shapes.box(divisions=2)
     edges = faces[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
     sharp = edges[(np.abs(vertices[edges].mean(axis=1)) == 0.5).sum(axis=1) == 2]
-    report = convert(vertices, faces, MARKED_ONLY, marks=Marks(sharp=sharp)).report
+    report = convert(vertices, faces, replace(MARKED_ONLY, patches=24), marks=Marks(sharp=sharp)).report
     assert report.ok and not report.exact_faces
     assert report.crease_length == pytest.approx(12, rel=1e-3) and report.largest_distance < 1e-3
 

@@ -5,6 +5,7 @@ import shapes
 from mesh_to_nurbs.core import Settings
 from mesh_to_nurbs.core.brep.assemble import side_points
 from mesh_to_nurbs.core.brep.brep import Brep
+from mesh_to_nurbs.core.brep.detail import Detail
 from mesh_to_nurbs.core.brep.topology import QuadTopology
 from mesh_to_nurbs.core.fit.joints import FAMILIES
 from mesh_to_nurbs.core.fit.network import Network
@@ -27,7 +28,8 @@ def trapezohedron(valence):
 def test_any_member_of_the_space_is_watertight_and_smooth(valence, solver):
     topology, random = trapezohedron(valence), np.random.default_rng(valence)
     count, corners = len(topology.quads), topology.corner_count
-    network = Network(topology, FAMILIES["g1"], np.full(corners, 2 * np.pi), np.zeros(corners, bool))
+    angles, even = 2 * np.pi / topology.valence[topology.quads.ravel()], np.ones(4 * count, bool)
+    network = Network(topology, FAMILIES["g1"], angles, even, np.zeros(corners, bool), Detail.none(count))
     space, patches = Space(network, random.integers(0, 3, count), np.arange(count), np.ones(count)), [None] * count
     space.scatter(Solver(space, solver)(random.normal(size=(3, space.control_count))), patches)
     brep = Brep(tuple(patches), topology)

@@ -73,14 +73,14 @@ def check_layout(shape, settings, marks=None):
 @settings(max_examples=5)
 @given(seed=st.integers(0, 1000), genus=st.integers(0, 6), patches=st.sampled_from([None, 6, 150]))
 def test_any_truss_gets_a_valid_layout(seed, genus, patches):
-    quads = check_layout(shapes.truss(seed, genus, spacing=0.08), Settings(patches=patches, seed=seed))
+    quads = check_layout(shapes.truss(seed, genus, spacing=0.08), Settings(patches=patches, seed=seed, features="off"))
     valence = np.bincount(quads.corners.ravel())
     assert valence.min() >= 3 and (valence <= 6).mean() > (0.7 if patches == 6 else 0.95)
 
 
 @pytest.mark.parametrize("shape", [shapes.box(), shapes.torus(around=4, across=4), shapes.box((1, 0.05, 0.02))])
 def test_coarse_meshes_are_tiled(shape):
-    check_layout(shape, Settings(patches=20))
+    check_layout(shape, Settings(patches=20, features="off"))
 
 
 def test_points_of_interest_become_sites():
@@ -105,7 +105,8 @@ def test_the_energy_is_least_for_half_a_square():
 
 def test_the_first_matching_is_the_cheapest():
     triangles = macro_triangles(run_stages(*shapes.torus(), Settings(patches=40), until="tiles").tiles)
-    matcher = _Matcher(triangles.corners, triangles.vertices[triangles.sites], np.zeros(len(triangles.sites), bool))
+    angles = np.full(len(triangles.sites), 2 * np.pi)
+    matcher = _Matcher(triangles.corners, triangles.vertices[triangles.sites], angles, None)
     graph = nx.Graph(
         (*link, {"weight": cost}) for link, cost in zip(matcher.links.tolist(), matcher.energy, strict=True)
     )
@@ -115,5 +116,5 @@ def test_the_first_matching_is_the_cheapest():
 
 def test_a_cut_up_cube_pairs_into_its_sides():
     vertices, faces = shapes.box()
-    sides = vertices[pair_triangles(faces, vertices, np.zeros(8, bool)).quads].mean(axis=1)
+    sides = vertices[pair_triangles(faces, vertices, np.full(8, 2 * np.pi), None).quads].mean(axis=1)
     assert sorted(np.abs(sides).sum(axis=1)) == [0.5] * 6
