@@ -77,7 +77,7 @@ def _convert_several(jobs: list[Job], at_once: int, quiet: bool) -> int:
             bar.clear()
             if isinstance(outcome, Report) and not quiet:
                 distance = f"largest distance {outcome.largest_distance:.3g} {outcome.units}"
-                print(f"{job.source}: {outcome.patches} patches, {distance}. {outcome.verdict}", flush=True)
+                print(f"{job.source}: {outcome.faces} faces, {distance}. {outcome.verdict}", flush=True)
             codes.append(_judged(job.source, outcome))
             bar(f"{len(codes)} of {len(jobs)} files", len(codes) / len(jobs))
     if not quiet:

@@ -13,14 +13,14 @@ from .features.features import Features
 from .features.finding import find_features
 from .features.ground import Ground
 from .features.marked import Misfit
-from .features.retreat import Loss, free_creases, retreat
+from .features.retreat import Loss, minor_places, retreat
 from .features.wishes import Wishes
 from .fit.element import CELLS
 from .fit.exactness import conditions
 from .fit.fitter import Fitter
 from .fit.heritage import inherit
 from .fit.joints import FAMILIES
-from .fit.refinement import Refinement
+from .fit.refinement import Refinement, Work
 from .fit.setup import corner_points, gained_volumes, network_of, shell_volumes
 from .fit.target import Target
 from .layout.planner import Planner
@@ -72,6 +72,7 @@ class Job:
         self._aim = asked / prepared.size if asked else max(DEFAULT_TOLERANCE, prepared.roughness)
         self.tolerance = self._aim if asked or not settings.patches else None
         self.losses: list[Loss] = []
+        self._work = Work()
         self._last_fitter: Fitter | None = None
         self._last_planner: Planner | None = None
 
@@ -118,10 +119,10 @@ class Job:
         return Gauge(ClosestPoints(self.prepared.given_vertices, self.prepared.given_faces))
 
     def plan(self) -> Planner:
-        """Detected sharp edges give way if they take far more patches than were asked for."""
+        """Detected sharp edges and small planes give way if they take far more patches than were asked for."""
         planner, wanted = self._plan(), self.settings.patches
         if wanted and planner.partition.face_count > _MOST_OVERSHOOT * wanted:
-            places = free_creases(self.found[0])
+            places = minor_places(self.found[0])
             if self.give_up(places[~self.wishes.are_marked(places)], " to keep to the number of patches"):
                 return self._plan()
         return planner
@@ -166,9 +167,14 @@ class Job:
     def refinement(self, fitter: Fitter, layout: Layout, free: Bools, fresh: Bools | None = None) -> Refinement:
         volumes = shell_volumes(layout, fitter.network.topology, self.prepared.volume)
         volumes += np.bincount(fitter.network.topology.shell_of, gained_volumes(layout, fitter.network.detail))
-        return Refinement(
-            fitter, self.gauge, self.tolerance, volumes, free, self.clock.tick, fresh, bool(self.settings.patches)
-        )
+        self._work.allow(len(layout.corners) if layout.cuts else None)
+        given = bool(self.settings.patches)
+        return Refinement(fitter, self.gauge, self.tolerance, volumes, free, self.clock.tick, fresh, given, self._work)
+
+    @property
+    def is_tired(self) -> bool:
+        """Have the features had all the work that they are worth?"""
+        return self._work.is_spent
 
     def first_fit(self, layout: Layout) -> Refinement:
         """What an earlier fit of this job got right stays, wherever the layout is the same."""

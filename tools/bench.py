@@ -25,7 +25,7 @@ from ..core.mesh.implicit import blended, mesh_of, project
 from ..core.mesh.split import halve_long_edges
 
 Mesh = tuple[Any, Any]
-_STAGES = ("prepare", "tiles", "quads", "fit", "measure")
+_STAGES = ("prepare", "features", "tiles", "quads", "fit", "measure")
 _COLUMNS = ("part", "triangles", "genus", *_STAGES, "total s", "MB", "faces", "mean %", "largest %", "verdict")
 
 
@@ -74,7 +74,7 @@ def _ours(mesh: Mesh, settings: Settings) -> list[str]:
         str(report.genus),
         *(f"{value:.1f}" for value in seconds),
         f"{_peak_megabytes():.0f}",
-        str(report.patches),
+        str(report.faces),
         *(f"{100 * value / report.size:.3f}" for value in (mean, report.largest_distance)),
         report.verdict,
     ]

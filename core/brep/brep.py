@@ -1,6 +1,6 @@
 """Patches and how they are joined."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -53,6 +53,11 @@ class Brep:
             PatchGroup(u, v, np.array(numbers), np.stack([self.patches[number].points for number in numbers]))
             for (u, v), numbers in members.items()
         )
+
+    def groups_among(self, patches: Ints) -> list[PatchGroup]:
+        """The groups of these patches alone."""
+        parts = ((group, np.isin(group.members, patches)) for group in self.groups)
+        return [replace(one, members=one.members[own], points=one.points[own]) for one, own in parts if own.any()]
 
     @cached_property
     def corners(self) -> Floats:

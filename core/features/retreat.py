@@ -10,6 +10,7 @@ from ..brep.shapes import Cylinder, Plane
 from ..mesh.chains import chains
 from .features import Features
 
+_SMALL_PLANE = 0.01  # of the area
 _BLAME_REACH = 0.06  # of the longest side: a fault further from every curve is none of theirs
 
 
@@ -48,10 +49,13 @@ def retreat(features: Features, faults: Floats | None) -> tuple[Features, list[L
     return replace(features, creases=surface.edges[features.is_crease & needed]).keeping(~lost[:count]), losses
 
 
-def free_creases(features: Features) -> Floats:
-    """The middles of the creases' edges that border no shape."""
-    surface = features.surface
-    return surface.vertices[surface.edges[features.is_crease & (features.sides < 0).all(axis=1)]].mean(axis=1)
+def minor_places(features: Features) -> Floats:
+    """The middles of the edges that `retreat` would blame on a free crease or on a small plane."""
+    surface, count, sides = features.surface, len(features.shapes), features.sides
+    areas = np.bincount(features.shape_of + 1, surface.areas, count + 1)[1:]
+    small = (areas < _SMALL_PLANE * surface.areas.sum()) & np.array([isinstance(one, Plane) for one in features.shapes], bool)
+    chosen = features.is_curve & np.append(small, True)[sides].all(axis=1)
+    return surface.vertices[surface.edges[chosen]].mean(axis=1)
 
 
 def _central(points: Floats) -> Floats:

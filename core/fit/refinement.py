@@ -1,14 +1,14 @@
 """Fit, inspect and mend, until every promise is kept or the budget is spent."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..arrays import TINY, Bools, Floats, Ints, argmax_by
 from ..measure.crossings import crossing_patches
 from ..measure.distances import Gaps, Gauge
-from ..measure.folds import find_folds, warped_patches
+from ..measure.folds import crumpled_patches, find_folds, warped_patches
 from ..measure.inspection import KEPT_VOLUME, Inspection
 from .element import CELLS
 from .exactness import inexact_halves
@@ -24,7 +24,23 @@ _BEYOND_PULLING = 2.0  # tolerances
 _SMALL_JOB = 50_000  # samples, up to which each step is solved thoroughly
 _EFFORT_ON_WARPS = 5  # so a warp is tried twice
 CONTROL_POINT_BUDGET = 200_000  # or three times the unrefined model's, if that is more
+_MOST_STEPS, _LEAST_WORK = 80, 1_000_000  # over all patches, and in samples
 _MEAN_SHARE = (0.1, 0.05)  # of the tolerance: a patch that is further off on average is refined too
+
+
+class Work:
+    """Counts the samples that the steps of a job have moved. Unlike seconds, that is the same on every run."""
+
+    def __init__(self) -> None:
+        self.done, self._allowed = 0, np.inf
+
+    def allow(self, patches: int | None) -> None:
+        """Limit the work to what suits that many patches, or not at all."""
+        self._allowed = max(_LEAST_WORK, _MOST_STEPS * patches * CELLS**2) if patches else np.inf
+
+    @property
+    def is_spent(self) -> bool:
+        return self.done > self._allowed
 
 
 @dataclass(eq=False)
@@ -39,12 +55,13 @@ class Refinement:
     tick: Callable[[], None]
     fresh: Bools | None = None  # the patches that have not been fitted before, if not all
     prefers_spans: bool = False  # the number of patches is given, so only spans can bring the surface closer
+    work: Work = field(default_factory=Work)
 
     def __post_init__(self) -> None:
         count = len(self.free)
         self._misses, self._faults = np.zeros(count, dtype=np.int64), np.zeros(count, dtype=np.int64)
         self._first = self.free if self.fresh is None else self._with_neighbours(self.fresh)
-        self._warped = self._inexact = np.empty(0, dtype=np.int64)
+        self._warped = self._crumpled = self._inexact = np.empty(0, dtype=np.int64)
         self._is_fitted = self.fitter.network.detail.shape_of < 0
         self._budget = max(CONTROL_POINT_BUDGET, 3 * count * self.fitter.network.family.basis(0).size ** 2)
 
@@ -66,23 +83,24 @@ class Refinement:
             self._relax(active, 2 if active.all() else _MENDING_STEPS)
             brep, changed = self.fitter.brep, np.flatnonzero(active)
             unchecked |= active
-            self._warped = np.intersect1d(warped_patches(brep), np.flatnonzero(self.fitter.effort < _EFFORT_ON_WARPS))
+            warped = warped_patches(brep)
+            self._warped = warped[self.fitter.effort[warped] < _EFFORT_ON_WARPS]
+            self._crumpled = crumpled_patches(brep, warped)
             self._inexact = inexact_halves(brep, self.fitter.conditions)
             gaps, folds = self.gauge.gaps(brep, changed), find_folds(brep, np.union1d(changed, look.folded))
             look = Inspection(brep, gaps, *folds, look.crossing[:0], look.crossing_points[:0])
             troubled = self._troubled(look)
             if not troubled.any() or (round_number >= _QUICK_ROUNDS and troubled.mean() < 0.5):
                 gaps = Gaps.joined(gaps, self.gauge.peaks(brep, self.tolerance or np.inf))
-                look = Inspection(
-                    brep, gaps, *folds, *crossing_patches(brep, np.flatnonzero(unchecked)), self._inexact // 4
-                )
+                crossings = crossing_patches(brep, np.flatnonzero(unchecked))
+                look = Inspection(brep, gaps, *folds, *crossings, self._inexact // 4, self._crumpled)
                 unchecked[:] = False
                 unchecked[look.crossing] = True
                 idle = 0 if best is None or look.badness(self.tolerance) < best.badness(self.tolerance) else idle + 1
                 if best is None or look.badness(self.tolerance) <= best.badness(self.tolerance):
                     best = look
             active = self.free if self._volume_is_off() else self._with_neighbours(self._troubled(look))
-            if not active.any() or idle == _PATIENCE:
+            if not active.any() or idle == _PATIENCE or self.work.is_spent:
                 break
         return best or Inspection.of(self.fitter.brep, self.gauge, self.tolerance)
 
@@ -92,7 +110,7 @@ class Refinement:
         pulling_may_do = look.gaps.largest_by_patch(len(missing)) < _BEYOND_PULLING * (self.tolerance or np.inf)
         troubled = missing & (self._misses < 3) & pulling_may_do & (missing.mean() < 0.5 or not self._misses.any())
         troubled[self._affordable(1.0 * (missing & self.free))] = True
-        troubled[np.union1d(look.unsound, self._warped)] = True
+        troubled[np.r_[look.unsound, self._warped, self._crumpled]] = True
         troubled |= self._beside(self._inexact)
         return troubled & self.free
 
@@ -103,10 +121,11 @@ class Refinement:
         """First pull harder, which costs nothing; then add spans. Returns the patches that this moved."""
         fitter, missing = self.fitter, self._missing(look)
         self._misses = np.where(missing, self._misses + 1, self._misses)
-        self._faults[look.unsound] += 1
-        uneven = np.union1d(look.unsound, self._warped)
+        faulty = np.union1d(look.unsound, self._crumpled)
+        self._faults[faulty] += 1
+        uneven = np.union1d(faulty, self._warped)
         fitter.effort[uneven] = (3 * fitter.effort[uneven]).clip(1, 100)
-        stubborn = look.unsound[self._faults[look.unsound] > 1]
+        stubborn = faulty[self._faults[faulty] > 1]
         stiffer = np.union1d(stubborn, self._warped)
         fitter.fairness[stiffer] = (fitter.fairness[stiffer] + 1).clip(0, 4)
         urgency = np.zeros(len(self.free))
@@ -156,8 +175,10 @@ class Refinement:
 
     def _relax(self, active: Bools, steps: int) -> None:
         samples = ((CELLS << self.fitter.levels[active]) ** 2).sum()
+        thorough = not active.all() and samples < _SMALL_JOB
+        self.work.done += int(samples) * steps * (1 + thorough)
         for step in range(steps):
-            self.fitter.relax(np.flatnonzero(active), 1, thorough=not active.all() and samples < _SMALL_JOB)
+            self.fitter.relax(np.flatnonzero(active), 1, thorough)
             self.tick()
             if active.all() and step < steps - 1:
                 self._keep_volume()

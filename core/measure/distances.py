@@ -17,6 +17,7 @@ _RANDOM_SAMPLES = 30_000
 _CLOSER_LOOKS = 3
 _NEAR_TOP = (0.3, 0.7, 0.9, 0.96, 0.98)
 _MOST_PEAKS = 1500
+_MOST_RETRIES = 8
 _CHUNK = 200_000
 SEARCH_MARGIN = 1.01  # a search only ever finds too little, so the largest distance is raised by this
 
@@ -129,7 +130,13 @@ def signed_distances(brep: Brep, points: Floats) -> Floats:
 
 def _land(projector: Projector, points: Floats) -> Landing:
     landing = projector.project(points)
-    projector.improve(points, landing, _outliers(landing.distance))
+    tried = np.zeros(len(points), dtype=bool)
+    for _ in range(_MOST_RETRIES):  # while many were astray, those below them may be too
+        rows = _outliers(landing.distance * ~tried)
+        before, tried[rows] = landing.distance[rows], True
+        projector.improve(points, landing, rows)
+        if np.count_nonzero(landing.distance[rows] < before / 2 - 1e-6) <= len(rows) / 4:
+            break
     return landing
 
 

@@ -18,11 +18,7 @@ _FLATTEST_CORNER = np.sin(np.radians(1.0))
 def find_folds(brep: Brep, among: Ints | None = None) -> tuple[Ints, Floats]:
     """The patch (N,) and uv (N, 2) of places that are folded."""
     patches, places = [np.empty(0, dtype=np.int64)], [np.empty((0, 2))]
-    for group in brep.groups:
-        chosen = slice(None) if among is None else np.isin(group.members, among)
-        group = type(group)(group.u, group.v, group.members[chosen], group.points[chosen])
-        if not len(group.members):
-            continue
+    for group in brep.groups if among is None else brep.groups_among(among):
         cells = max(24, 2 * max(group.u.size, group.v.size))
         t = np.linspace(0.0, 1.0, cells + 1)
         du, dv = group.grid(t, t, du=1), group.grid(t, t, dv=1)
@@ -68,10 +64,19 @@ def _look_closer(brep: Brep, patch: Ints, low: Floats, agreement: Floats, width:
 
 def warped_patches(brep: Brep) -> Ints:
     """The patches, sound or not, on which a coarse grid has triangles that tip over. CAD systems mesh them badly."""
-    found, t = [], np.linspace(0.0, 1.0, 2 * _COARSE_CELLS + 1)
-    for group in brep.groups:
+    return _tipping(brep, np.arange(len(brep.patches)), _COARSE_CELLS, _TIPPED)
+
+
+def crumpled_patches(brep: Brep, warped: Ints) -> Ints:
+    """Those on which even a finer grid has triangles that face backwards. Their meshes in CAD may cross."""
+    return _tipping(brep, warped[brep.detail.shape_of[warped] < 0], 2 * _COARSE_CELLS, -_TIPPED)
+
+
+def _tipping(brep: Brep, among: Ints, cells: int, least: float) -> Ints:
+    found, t = [among[:0]], np.linspace(0.0, 1.0, 2 * cells + 1)
+    for group in brep.groups_among(among):
         points, normals = group.grid(t, t), unit(cross(*(group.grid(t[1:-1], t[1:-1], *d) for d in ((1, 0), (0, 1)))))
         quad = [points[:, :-2, :-2], points[:, 2:, :-2], points[:, 2:, 2:], points[:, :-2, 2:]]
         facing = [dot(unit(cross(quad[k - 2] - quad[k - 3], quad[k - 1] - quad[k - 3])), normals) for k in range(4)]
-        found.append(group.members[np.min(facing, axis=(0, 2, 3)) < _TIPPED])
+        found.append(group.members[np.min(facing, axis=(0, 2, 3)) < least])
     return np.concatenate(found)

@@ -29,6 +29,7 @@ class Inspection:
     crossing: Ints  # (K, 2) patches
     crossing_points: Floats  # (K, 3)
     inexact: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))  # patches that miss their shape
+    crumpled: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))  # sound, but worth mending
 
     @classmethod
     def of(cls, brep: Brep, gauge: Gauge, tolerance: float | None) -> "Inspection":
@@ -46,9 +47,10 @@ class Inspection:
         patches, middles = np.r_[self.folded, self.inexact], np.full((len(self.inexact), 2), 0.5)
         return np.concatenate([self.brep.evaluate(patches, np.r_[self.fold_uv, middles])[0], self.crossing_points])
 
-    def badness(self, tolerance: float | None) -> tuple[int, float]:
+    def badness(self, tolerance: float | None) -> tuple[int, float, int]:
         """Sorts models from best to worst."""
-        return len(self.unsound) + len(np.unique(self.inexact)), max(float(self.gaps.distance.max()), tolerance or 0.0)
+        largest = max(float(self.gaps.distance.max()), tolerance or 0.0)
+        return len(self.unsound) + len(np.unique(self.inexact)), largest, len(self.crumpled)
 
 
 def make_report(

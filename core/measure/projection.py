@@ -8,12 +8,14 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import TINY, Bools, Floats, Ints, cross, dot, norm, unit
-from ..brep.brep import Brep
+from ..brep.brep import Brep, PatchGroup
 from ..brep.patch import SQUARE
 
 FRAME = ((0, 0), (1, 0), (0, 1))
 _SEEDS_PER_SPAN = 5
+_MOST_STRETCH = 4  # doublings of the seeds along a slender patch
 _CANDIDATES = 4
+_WIDE_CANDIDATES = 48
 _RETRIES = 6
 
 
@@ -38,13 +40,7 @@ class Landing:
 class Projector:
     def __init__(self, brep: Brep) -> None:
         self._brep = brep
-        seeds = []
-        for group in brep.groups:
-            count = min(_SEEDS_PER_SPAN * group.u.spans, 10 * (group.u.size // 6))
-            t = (np.arange(count) + 0.5) / count
-            uv = np.stack(np.meshgrid(t, t, indexing="ij"), axis=-1).reshape(-1, 2)
-            points, du, dv = (group.grid(t, t, *order).reshape(-1, 3) for order in FRAME)
-            seeds.append((np.repeat(group.members, len(uv)), np.tile(uv, (len(group.members), 1)), points, du, dv))
+        seeds = [_seeds(group) for group in brep.groups]
         self._patch, self._uv, self._points, self._du, self._dv = map(np.concatenate, zip(*seeds, strict=True))
         self._group_starts = np.cumsum([0, *(len(own[0]) for own in seeds)]).tolist()
         self._normals = unit(cross(self._du, self._dv))
@@ -52,15 +48,17 @@ class Projector:
 
     def project(self, points: Floats, steps: int = 4) -> Landing:
         """From the most promising of the nearest seeds: on a thin wall the nearest may be on the other side."""
-        reach, seeds = self._tree.query(points, _CANDIDATES)
+        return self._from_seeds(points, self._promising(points, _CANDIDATES, 0.5), steps)
+
+    def _promising(self, points: Floats, candidates: int, slope: float) -> Ints:
+        reach, seeds = self._tree.query(points, min(candidates, len(self._points)))
         height = dot(points[:, None] - np.take(self._points, seeds, axis=0), np.take(self._normals, seeds, axis=0))
-        return self._from_seeds(
-            points, seeds[np.arange(len(points)), (np.abs(height) + reach / 2).argmin(axis=1)], steps
-        )
+        return seeds[np.arange(len(points)), (np.abs(height) + slope * reach).argmin(axis=1)]
 
     def improve(self, points: Floats, landing: Landing, rows: Ints) -> None:
         """Try harder for some of the points, from many seeds. Those of a fine patch would hide a coarse one's."""
         seeds = self._tree.query(points[rows], 2 * _RETRIES)[1][:, ::2]
+        seeds[:, -1] = self._promising(points[rows], _WIDE_CANDIDATES, 0.03)  # round a sharp edge
         seeds = np.hstack([seeds, *(first + tree.query(points[rows], 2)[1] for first, tree in self._trees_by_group)])
         tried = self._from_seeds(np.repeat(points[rows], seeds.shape[1], axis=0), seeds.ravel(), 6)
         best = seeds.shape[1] * np.arange(len(rows)) + tried.distance.reshape(seeds.shape).argmin(axis=1)
@@ -74,6 +72,21 @@ class Projector:
     def _from_seeds(self, points: Floats, seeds: Ints, steps: int) -> Landing:
         step = _newton_step(points - self._points[seeds], self._du[seeds], self._dv[seeds]).clip(-0.06, 0.06)
         return descend(self._brep, points, self._patch[seeds], (self._uv[seeds] + step).clip(0, 1), steps)
+
+
+def _seeds(group: PatchGroup) -> list[np.ndarray]:
+    """Patch, uv, position and tangents at the middles of grid cells that are not far from square."""
+    counts = np.array([min(_SEEDS_PER_SPAN * basis.spans, 10 * max(basis.size // 6, 1)) for basis in (group.u, group.v)])
+    along_u, along_v = (norm(np.diff(group.points, axis=axis)).sum(axis=axis).mean(axis=1) + TINY for axis in (1, 2))
+    aspect = np.log2(along_u * counts[1]) - np.log2(along_v * counts[0])
+    stretch, parts = (np.sign(aspect) * (np.abs(aspect) - 1).clip(0, _MOST_STRETCH)).astype(np.int64), []
+    for doublings in np.unique(stretch):
+        own = PatchGroup(group.u, group.v, group.members[stretch == doublings], group.points[stretch == doublings])
+        u, v = ((np.arange(count) + 0.5) / count for count in counts << np.maximum([doublings, -doublings], 0))
+        uv = np.stack(np.meshgrid(u, v, indexing="ij"), axis=-1).reshape(-1, 2)
+        frame = (own.grid(u, v, *order).reshape(-1, 3) for order in FRAME)
+        parts.append((np.repeat(own.members, len(uv)), np.tile(uv, (len(own.members), 1)), *frame))
+    return [np.concatenate(column) for column in zip(*parts, strict=True)]
 
 
 def descend(brep: Brep, points: Floats, patch: Ints, uv: Floats, steps: int) -> Landing:

@@ -52,6 +52,11 @@ def test_a_plate_is_six_planes_and_a_hole_in_any_orientation(tmp_path, seed, noi
     assert Report.from_json(report.to_json()) == report and "diameter 0." in str(report)
 
 
+def test_a_slender_bar_is_measured_as_exact():
+    report = convert(*shapes.box((1, 0.05, 0.02))).report
+    assert report.faces == 6 and report.largest_distance < 3e-4
+
+
 def test_curved_skins_and_voxel_stairs_are_no_features():
     assert not found(*shapes.sphere())
     assert not found(*shapes.torus())

@@ -61,9 +61,8 @@ def test_a_soup_or_random_cells_end_in_a_model_or_a_named_refusal(seed, cells):
     random = np.random.default_rng(seed)
     soup = random.random((30, 3)), random.integers(0, 30, (60, 3))
     try:
-        report = convert(
-            *(damage.voxel_skin(random.random((3, 3, 2)) < 0.6) if cells else soup), Settings(patches=30)
-        ).report
+        mesh = damage.voxel_skin(random.random((3, 3, 2)) < 0.6) if cells else soup
+        report = convert(*mesh, Settings(patches=30, features="off")).report
     except MeshError as error:
         assert "--rebuild" in str(error) and not cells
     else:
@@ -155,10 +154,9 @@ def test_a_slit_is_widened_within_the_tolerance():
     angle = np.arctan2(vertices[:, 1], vertices[:, 0])
     vertices = vertices * (1 - 0.3 * (np.abs(angle) < 1e-6) * (np.abs(vertices[:, 2]) < 0.3))[:, None]
     vertices[:, 1] *= np.where((np.abs(angle) < 0.06) & (np.abs(vertices[:, 2]) < 0.4), 0.05, 1)
-    mended = prepare(vertices, faces, Settings())
-    assert "Rounded slits" in mended.notes[-1] and not len(crossing_pairs(mended.vertices, mended.faces))
-    report = convert(vertices, faces).report
-    assert report.ok and report.genus == 0
+    result = convert(vertices, faces, Settings(features="off"))
+    assert not len(crossing_pairs(result.tiles.vertices, result.tiles.faces))
+    assert result.report.ok and result.report.genus == 0 and "Rounded slits" in result.report.notes[-1]
 
 
 def test_a_dense_mesh_is_laid_out_on_a_lighter_copy_and_measured_whole(monkeypatch):
