@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
 from .arrays import Bools, Floats, Ints
+from .beams.beams import Beams
+from .beams.finding import find_beams
+from .beams.retreat import without_struts
 from .features.features import Features
 from .features.finding import find_features
-from .features.ground import Ground
 from .features.marked import Misfit
 from .features.retreat import Loss, minor_places, retreat
 from .features.wishes import Wishes
@@ -23,14 +25,17 @@ from .fit.joints import FAMILIES
 from .fit.refinement import Refinement, Work
 from .fit.setup import corner_points, gained_volumes, network_of, shell_volumes
 from .fit.target import Target
+from .layout.ground import Ground
 from .layout.planner import Planner
 from .layout.quads import sample_layout
 from .layout.stages import Layout, MacroTriangles, Tiles
+from .layout.tubes import patches_along
 from .marks import FULL_PAINT_SHRINK, Marks
 from .measure.distances import Gauge
 from .measure.exact_faces import with_features
 from .measure.folds import find_folds
 from .measure.inspection import Inspection, make_report
+from .measure.struts import with_struts
 from .mesh.closest import ClosestPoints
 from .model import Model
 from .prepare.prepare import prepare
@@ -70,9 +75,10 @@ class Job:
             self.wishes = Wishes.of(marks or Marks(), vertices, faces, prepared)
         asked = settings.tolerance_for(prepared.size)
         self._aim = asked / prepared.size if asked else max(DEFAULT_TOLERANCE, prepared.roughness)
-        self.tolerance = self._aim if asked or not settings.patches else None
+        self.tolerance = self._aim if asked or not settings.fixes_the_size else None
         self.losses: list[Loss] = []
         self._work = Work()
+        self._beams: Beams | None = None
         self._last_fitter: Fitter | None = None
         self._last_planner: Planner | None = None
 
@@ -81,22 +87,27 @@ class Job:
         """The features to keep, and the marks that fit nothing."""
         with self.clock.stage("features"):
             surface, room = Surface(self.prepared.vertices, self.prepared.faces), self.room
-            return find_features(surface, self.wishes, self.settings.features == "auto", room)
+            features, misfits = find_features(surface, self.wishes, self.settings.features == "auto", room)
+        if self.settings.method == "beams":
+            with self.clock.stage("skeleton"):
+                self._beams, features = find_beams(features, self.wishes, self.settings, room)
+        return features, misfits
 
     @cached_property
     def ground(self) -> Ground:
         features = self.found[0]
         with self.clock.stage("prepare"):
-            return Ground.of(features, min(self._aim, DEFAULT_TOLERANCE))
+            return Ground.of(features, min(self._aim, DEFAULT_TOLERANCE), self._beams)
 
     def give_up(self, faults: Floats | None, why: str = "") -> bool:
-        """Drop the features near the faults, or all of them. False if there were none."""
+        """Drop the features and struts near the faults, or else all features, or else all struts. False if none."""
         features, losses = retreat(self.found[0], faults)
+        if self._beams and not why and (faults is not None or not losses):
+            self._beams, lost = without_struts(self._beams, faults, 0.0 if losses else 1.0)
+            losses += lost
         if losses:
-            self.found, self.losses = (
-                (features, self.found[1]),
-                self.losses + [replace(loss, why=why) for loss in losses],
-            )
+            self.found = features, self.found[1]
+            self.losses = self.losses + [replace(loss, why=why) for loss in losses]
             vars(self).pop("ground", None)
         return bool(losses)
 
@@ -120,12 +131,18 @@ class Job:
 
     def plan(self) -> Planner:
         """Detected sharp edges and small planes give way if they take far more patches than were asked for."""
-        planner, wanted = self._plan(), self.settings.patches
+        planner, wanted = self._plan(), self._wanted
         if wanted and planner.partition.face_count > _MOST_OVERSHOOT * wanted:
             places = minor_places(self.found[0])
             if self.give_up(places[~self.wishes.are_marked(places)], " to keep to the number of patches"):
                 return self._plan()
         return planner
+
+    @property
+    def _wanted(self) -> int | None:
+        """The patches that are asked for beside those of the struts."""
+        on_struts = sum(4 * patches_along(strut) for strut in self.ground.beams.struts) if self.ground.beams else 0
+        return self.settings.patches and max(self.settings.patches - on_struts, 6)
 
     def _plan(self) -> Planner:
         ground, settings = self.ground, self.settings
@@ -137,17 +154,7 @@ class Job:
             pinned = self._pinned(ground.vertices)
             earlier = self._last_planner.positions if self._last_planner and not settings.patches else None
             self._last_planner = None  # sites that lead nowhere are not tried again
-            self._last_planner = Planner(
-                ground.vertices,
-                ground.faces,
-                shrink,
-                pinned,
-                spacing,
-                settings.patches,
-                settings.seed,
-                ground.cuts,
-                earlier,
-            )
+            self._last_planner = Planner(ground, shrink, pinned, spacing, self._wanted, settings.seed, earlier)
             return self._last_planner
 
     def fitter(self, layout: Layout, continuity: str | None = None) -> tuple[Fitter, Floats]:
@@ -197,6 +204,7 @@ class Job:
             done = vars(self)  # a run that starts from stored quads has looked for nothing
             rounded, misfits = done["ground"].rounded if "ground" in done else 0.0, done.get("found", (None, []))[1]
             report = with_features(report, inspection.brep, self.prepared, self.wishes, rounded, misfits, self.losses)
+            report = with_struts(report, inspection.brep, layout.beams, self.prepared) if layout.beams else report
         self.clock.finish()
         model = Model(inspection.brep.scaled(*self.outward), self.settings.units)
         report = replace(report, seconds=dict(self.clock.seconds))

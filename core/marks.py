@@ -1,6 +1,7 @@
 """What the user has marked on the mesh."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -16,6 +17,8 @@ class Marks:
     pinned: numbers of the vertices at which patch corners must land.
     sharp: (K, 2) the two vertices of each edge that must stay sharp.
     flat, round: numbers of the faces that must lie on true planes, and on true cylinders.
+    non_design: numbers of the vertices that the beam method must not make part of a strut.
+    cage: the vertices and faces of the quads that the cage method makes patches of.
     """
 
     paint: ArrayLike | None = None
@@ -23,3 +26,5 @@ class Marks:
     sharp: ArrayLike | None = None
     flat: ArrayLike | None = None
     round: ArrayLike | None = None
+    non_design: ArrayLike | None = None
+    cage: tuple[ArrayLike, Any] | None = None

@@ -10,7 +10,8 @@ Progress = Callable[[str, float], None]
 _SHARES = {
     "prepare": (0.0, 0.03),
     "features": (0.03, 0.08),
-    "tiles": (0.08, 0.2),
+    "skeleton": (0.08, 0.12),
+    "tiles": (0.12, 0.2),
     "quads": (0.2, 0.3),
     "fit": (0.3, 0.9),
     "measure": (0.9, 1.0),

@@ -41,6 +41,17 @@ class ExactFace:
 
 
 @dataclass(frozen=True, kw_only=True)
+class StrutFigures:
+    """One loft, between the joints. `area` is the mean of its sections'."""
+
+    start: tuple[float, float, float]
+    end: tuple[float, float, float]
+    length: float
+    area: float
+    patches: tuple[int, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
 class Report:
     """The figures of one model. docs/report.md explains each."""
 
@@ -66,6 +77,8 @@ class Report:
     notes: tuple[str, ...] = ()
     exact_faces: tuple[ExactFace, ...] = ()
     crease_length: float = 0.0
+    struts: tuple[StrutFigures, ...] = ()
+    strut_share: float = 0.0
 
     @property
     def faces(self) -> int:
@@ -100,6 +113,7 @@ class Report:
         rows = {
             "Patches": f"{self.patches} ({self.control_points} control points) from {self.mesh_triangles} triangles",
             "Faces": self._features() if self.exact_faces or self.crease_length else "",
+            "Struts": f"{len(self.struts)}, with {self.strut_share:.0%} of the surface" if self.struts else "",
             "Bodies": f"{self.solids} solid, {self.open_shells} open, genus {self.genus}",
             "Tolerance": "none promised" if self.tolerance is None else length(self.tolerance),
             "Model to mesh": spread(self.model_to_mesh),
@@ -110,6 +124,10 @@ class Report:
             "Seconds": ", ".join(f"{stage} {seconds:.1f}" for stage, seconds in self.seconds.items()),
         }
         table = [f"{name:<15} {text}" for name, text in rows.items() if text]
+        table += [
+            f"{f'Strut {number}':<15} length {strut.length:.4g} {self.units}, section area {strut.area:.4g}"
+            for number, strut in enumerate(self.struts)
+        ]
         return "\n".join([*table, *map(self.describe, self.exact_faces), *self.notes, self.verdict])
 
     def describe(self, face: ExactFace) -> str:
@@ -142,6 +160,7 @@ class Report:
             stored["notes"] = tuple(stored["notes"])
             stored["findings"] = tuple(Finding(**_frozen(row)) for row in stored["findings"])
             stored["exact_faces"] = tuple(ExactFace(**_frozen(row)) for row in stored.get("exact_faces", ()))
+            stored["struts"] = tuple(StrutFigures(**_frozen(row)) for row in stored.get("struts", ()))
             return cls(**stored)
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise MeshToNurbsError(f"This is not a whole report ({error}): convert again to get one") from error

@@ -14,7 +14,7 @@ MOST_PATCHES = 20_000
 
 @dataclass(frozen=True)
 class Option:
-    """How a setting is shown and checked. `choices` holds (value, label, help) rows."""
+    """How a setting is shown and checked. `choices` holds (value, label, help) rows; `method` alone reads it."""
 
     label: str
     help: str
@@ -22,6 +22,7 @@ class Option:
     low: float = -math.inf
     high: float = math.inf
     choices: tuple[tuple[str, str, str], ...] = ()
+    method: str = ""
 
 
 def _setting(default: Any, option: Option) -> Any:
@@ -32,6 +33,19 @@ def _setting(default: Any, option: Option) -> Any:
 class Settings:
     """What to make of a mesh. Raises SettingsError for a value out of range."""
 
+    method: str = _setting(
+        "patches",
+        Option(
+            "Method",
+            "Choose how the patches are laid out",
+            choices=(
+                ("patches", "Patches", "Cover any shape with a quilt of patches"),
+                ("beams", "Beams", "Loft the struts along the skeleton, and cover the rest with patches"),
+                ("sheet", "Sheet", "Make one surface with an even control grid"),
+                ("cage", "Cage", "Make a patch of each quad of a cage"),
+            ),
+        ),
+    )
     tolerance: float | str | None = _setting(
         None,
         Option(
@@ -100,6 +114,26 @@ class Settings:
         ),
     )
     seed: int = _setting(0, Option("Seed", "Try another layout of the same kind", int, 0, 2**31 - 1))
+    sections: int | None = _setting(
+        None,
+        Option("Sections", "Loft each strut through this many; otherwise the tolerance decides", int, 2, 64, (), "beams"),
+    )
+    section_points: int | None = _setting(
+        None,
+        Option("Points", "Give each section this many; otherwise the tolerance decides", int, 4, 32, (), "beams"),
+    )
+    junction_distance: float = _setting(
+        1.2, Option("Junction Distance", "End struts at least this many radii from a joint", float, 0, 10, (), "beams")
+    )
+    skeleton_smoothness: float = _setting(
+        1.0, Option("Skeleton Smoothness", "Contract the mesh faster and more smoothly", float, 0.1, 10, (), "beams")
+    )
+    skeleton_inertia: float = _setting(
+        0.8, Option("Skeleton Inertia", "Hold the contracting mesh back where it is", float, 0.1, 10, (), "beams")
+    )
+    skeleton_centring: float = _setting(
+        1.0, Option("Skeleton Centring", "Pull the contracting mesh to the part's middle", float, 0, 10, (), "beams")
+    )
 
     def __post_init__(self) -> None:
         for name, option in OPTIONS.items():
@@ -107,6 +141,11 @@ class Settings:
             if name != "tolerance" and not (value is None and DEFAULTS[name] is None):
                 _check(name, value, option)
         self.tolerance_for(1.0)
+
+    @property
+    def fixes_the_size(self) -> bool:
+        """Is a count given that leaves no room to promise a tolerance?"""
+        return bool(self.patches or (self.method == "beams" and (self.sections or self.section_points)))
 
     def tolerance_for(self, size: float) -> float | None:
         """The tolerance that was asked for, as a length on a part whose longest side is `size`."""

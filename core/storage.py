@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from .arrays import Floats, Ints
+from .beams.beams import Beams, Skeleton, Strut
 from .brep.basis import Basis
 from .brep.brep import Brep
 from .brep.detail import Detail
@@ -59,6 +60,7 @@ class _PackedBrep:
 
 _KINDS: dict[str, type] = {
     "basis": Basis,
+    "beams": Beams,
     "brep": _PackedBrep,
     "cuts": Cuts,
     "cylinder": Cylinder,
@@ -69,6 +71,8 @@ _KINDS: dict[str, type] = {
     "patch": Patch,
     "plane": Plane,
     "settings": Settings,
+    "skeleton": Skeleton,
+    "strut": Strut,
     "tiles": Tiles,
     "topology": QuadTopology,
     "triangles": MacroTriangles,

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import compress
 
 import numpy as np
 
@@ -28,6 +27,7 @@ class Cuts:
     paths: tuple[Ints, ...]  # the uncut vertices of each curve, from corner to corner or round a loop
     sharp: Bools  # for each curve: does the surface have a crease there?
     angles: Floats  # (V,) what the surface fills round each vertex: a whole turn inland, and half along a curve
+    rings: int = 0  # so many of the last curves stand for a strut: its two ends are their two sides
 
     def scaled(self, factor: float, then_add: Floats | float = 0.0) -> "Cuts":
         return replace(self, shapes=tuple(shape.scaled(factor, then_add) for shape in self.shapes))
@@ -57,12 +57,23 @@ class Cuts:
             curve[path[1:-1]] = number
         return curve[self.weld]
 
+    def on_rings(self, vertices: Ints) -> Bools:
+        return np.isin(self.welded(vertices), self.paths[len(self.paths) - self.rings :])
 
-def cut_open(features: Features) -> tuple[Floats, Ints, Cuts]:
-    """The vertices, the faces and the description of the cut mesh. The given vertices keep their numbers."""
+
+def cut_open(features: Features, rings: Ints | None = None) -> tuple[Floats, Ints, Cuts]:
+    """The vertices, the faces and the description of the cut mesh. The given vertices keep their numbers.
+
+    The borders `rings` (S, 2, K) stay as they are, and each two count as the sides of one curve.
+    """
+    rings = np.empty((0, 2, 1), dtype=np.int64) if rings is None else rings
+
+    def curves(one: Features) -> Bools:
+        return (one.is_curve | (one.surface.degree == 1)) & ~one.surface.marked(rings)[one.surface.edges[:, 0]]
+
     # Halving each edge once at least gives every curve inner vertices, without which it would not open.
-    features = features.halved(features.is_curve | (features.surface.degree == 1))
-    features = features.refined(lambda one: np.where(one.is_curve | (one.surface.degree == 1), _LONGEST_STEP, np.inf))
+    features = features.halved(curves(features))
+    features = features.refined(lambda one: np.where(curves(one), _LONGEST_STEP, np.inf))
     # An edge from curve to curve leaves no room for a site between them.
     on_curve = features.surface.marked(features.surface.edges[features.is_curve]) | features.surface.on_border
     features = features.halved(
@@ -83,9 +94,12 @@ def cut_open(features: Features) -> tuple[Floats, Ints, Cuts]:
 
     points = _on_their_shapes(surface.vertices, weld, shape_of, features.shapes)
     exact_sides = np.bincount(weld[shape_of >= 0], minlength=len(points))
-    paths, sharp = _curves(features, points, exact_sides)
+    paths, sharp = _curves(features, curves(features), points, exact_sides)
     cuts = Cuts(weld, features.shapes, shape_of, paths, sharp, np.empty(0))
-    return surface.vertices[weld], faces, replace(cuts, angles=_angles(cuts, points[weld], faces))
+    vertices, angles, twins = surface.vertices[weld], _angles(cuts, points[weld], faces), weld.copy()
+    twins[rings[:, 1]] = rings[:, 0]
+    paths, sharp = paths + tuple(np.append(ring, ring[0]) for ring in rings[:, 0]), np.pad(sharp, (0, len(rings)))
+    return vertices, faces, Cuts(twins, features.shapes, shape_of, paths, sharp, angles, len(rings))
 
 
 def _on_their_shapes(vertices: Floats, weld: Ints, shape_of: Ints, shapes: tuple[Shape, ...]) -> Floats:
@@ -98,16 +112,15 @@ def _on_their_shapes(vertices: Floats, weld: Ints, shape_of: Ints, shapes: tuple
     return points
 
 
-def _curves(features: Features, points: Floats, exact_sides: Ints) -> tuple[tuple[Ints, ...], Bools]:
+def _curves(features: Features, chosen: Bools, points: Floats, exact_sides: Ints) -> tuple[tuple[Ints, ...], Bools]:
     surface = features.surface
-    chosen = features.is_curve | (surface.degree == 1)
     edges, sharp = surface.edges[chosen], (features.is_crease | (surface.degree == 1))[chosen]
     stops = [np.intersect1d(edges[sharp], edges[~sharp])]
     for path, steps in chains(edges, stops[0]):
         if exact_sides[path[len(path) // 2]] < 2:
             stops.append(path[kinks(points[path], path[0] == path[-1], bool(sharp[steps[0]]))])
     found = chains(edges, np.concatenate(stops))
-    return tuple(path for path, _ in found), sharp[[steps[0] for _, steps in found]]
+    return tuple(path for path, _ in found), sharp[np.array([steps[0] for _, steps in found], np.int64)]
 
 
 def _angles(cuts: Cuts, points: Floats, faces: Ints) -> Floats:
@@ -117,9 +130,8 @@ def _angles(cuts: Cuts, points: Floats, faces: Ints) -> Floats:
     ahead, behind = np.empty((2, len(points)), dtype=np.int64)
     ahead[start], behind[end] = end, start
     leaving: dict[tuple[int, int], Floats] = {}
-    creases = np.bincount(
-        [end for path in compress(cuts.paths, cuts.sharp) for end in path[[0, -1]]], None, len(points)
-    )
+    ends = np.array([path[[0, -1]] for path in cuts.paths], dtype=np.int64).reshape(-1, 2)
+    creases = np.bincount(ends[cuts.sharp].ravel(), None, len(points))
     for path, sharp in zip(cuts.paths, cuts.sharp, strict=True):
         places = places_along(points[path])
         line = points[path] if sharp else blurred(points[path], places, REACH / 4, False)
@@ -130,7 +142,7 @@ def _angles(cuts: Cuts, points: Floats, faces: Ints) -> Floats:
     filled = corner_angles(points, faces)
     normals = unit(cross(points[faces[:, 1]] - points[faces[:, 0]], points[faces[:, 2]] - points[faces[:, 0]]))
     normals = sum_by(faces.ravel(), (normals[:, None] * filled[..., None]).reshape(-1, 3), len(points))
-    for corner in np.unique([path[[0, -1]] for path in cuts.paths]).tolist():
+    for corner in np.unique(ends).tolist():
         copies = np.flatnonzero(cuts.weld == corner)
         one, other = (
             np.array([leaving[corner, w] for w in cuts.weld[way[copies]].tolist()]) for way in (ahead, behind)

@@ -48,6 +48,11 @@ class Features:
         """For each edge of the surface: is it a crease, or on the outline of a shape?"""
         return self.is_crease | (self.sides[:, 0] != self.sides[:, 1])
 
+    @property
+    def held(self) -> Bools:
+        """The vertices on shapes and creases."""
+        return self.surface.marked(self.surface.faces[self.shape_of >= 0]) | self.surface.marked(self.creases)
+
     def keeping(self, shapes: Bools) -> "Features":
         kept, shape_of = subset(self.shapes, self.shape_of, shapes)
         return replace(self, shapes=kept, shape_of=shape_of)

@@ -120,9 +120,8 @@ class Regions:
         outline = np.flatnonzero(inside[facets.links[:, 0]] != inside[facets.links[:, 1]])
         lengths, beyond = facets.lengths[outline], facets.links[outline][~inside[facets.links[outline]]]
         width, soft = 2 * area / (lengths.sum() + 1e-9), facets.sharpness[outline] < SHARP
-        if isinstance(shape, Cylinder) and not _is_hole_or_boss(
-            shape, points, facets.vertices[facets.ends[outline[~soft]].ravel()]
-        ):
+        sharp_outline = facets.vertices[facets.ends[outline[~soft]].ravel()]
+        if isinstance(shape, Cylinder) and not _is_hole_or_boss(shape, points, sharp_outline, facets.points_of(beyond)):
             return False
         if lengths @ soft > 0.3 * lengths.sum() and width < max(_LEAST_SOFT_WIDTH, 2 * self.tolerance):
             return False
@@ -142,11 +141,15 @@ class Regions:
         return bool(wavy) or _is_bowed(shape, self.facets.points_of(faces))
 
 
-def _is_hole_or_boss(cylinder: Cylinder, points: Floats, sharp_outline: Floats) -> bool:
+def _is_hole_or_boss(cylinder: Cylinder, points: Floats, sharp_outline: Floats, around: Floats) -> bool:
     whole, levels = _goes_round(cylinder, points), cylinder.levels(points)
-    if not whole or cylinder.hole or np.ptp(levels) < _LONGEST_BOSS * cylinder.radius:
+    if not whole or cylinder.hole:
         return whole
-    # A long pin is no strut if it has a square end.
+    upper, heights = cylinder.levels(around) > levels.mean(), cylinder.heights(around)
+    flares = min(heights[upper].sum(), heights[~upper].sum()) > 0  # into a joint at both ends
+    if not flares and np.ptp(levels) < _LONGEST_BOSS * cylinder.radius:
+        return True
+    # A pin is no strut if it has a square end.
     ends = (
         np.abs(cylinder.levels(sharp_outline) - end) < 0.05 * cylinder.radius for end in (levels.min(), levels.max())
     )

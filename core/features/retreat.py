@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Ints
 from ..brep.shapes import Cylinder, Plane
 from ..mesh.chains import chains
 from .features import Features
@@ -21,8 +21,11 @@ class Loss:
     why: str = ""  # unless it could not be kept soundly
 
 
-def retreat(features: Features, faults: Floats | None) -> tuple[Features, list[Loss]]:
-    """Without the feature nearest to each fault (N, 3), the smaller of two that meet there; or without any."""
+def owners(features: Features) -> tuple[Ints, int]:
+    """The feature that each edge belongs to, or -1, and their number: the shapes, and then the free creases.
+
+    Where two shapes meet it is the smaller.
+    """
     surface, count, sides = features.surface, len(features.shapes), features.sides
     areas = np.append(np.bincount(features.shape_of + 1, surface.areas, count + 1)[1:], np.inf)
     owner = np.where(features.is_curve, np.take_along_axis(sides, areas[sides].argmin(axis=1)[:, None], 1)[:, 0], -1)
@@ -30,9 +33,22 @@ def retreat(features: Features, faults: Floats | None) -> tuple[Features, list[L
     lines = chains(surface.edges[free])
     for number, (_, steps) in enumerate(lines):
         owner[free[steps]] = count + number
+    return owner, count + len(lines)
 
+
+def without(features: Features, lost: Bools) -> Features:
+    """The sharp outline of a lost shape stays where another shape still needs it."""
+    owner, count = owners(features)[0], len(features.shapes)
+    needed = np.append(~lost[:count], False)[features.sides].any(axis=1)
+    needed |= (owner >= count) & ~np.append(lost, True)[owner]
+    return replace(features, creases=features.surface.edges[features.is_crease & needed]).keeping(~lost[:count])
+
+
+def retreat(features: Features, faults: Floats | None) -> tuple[Features, list[Loss]]:
+    """Without the feature nearest to each fault (N, 3), or without any."""
+    surface, count, (owner, total) = features.surface, len(features.shapes), owners(features)
     curves, middles = np.flatnonzero(owner >= 0), surface.vertices[surface.edges].mean(axis=1)
-    lost: Bools = np.full(count + len(lines), faults is None or (len(faults) > 0 and not len(curves)))
+    lost: Bools = np.full(total, faults is None or (len(faults) > 0 and not len(curves)))
     if faults is not None and len(curves):
         distance, nearest = cKDTree(middles[curves]).query(faults)
         lost[owner[curves[nearest[distance < _BLAME_REACH]]]] = True
@@ -44,9 +60,7 @@ def retreat(features: Features, faults: Floats | None) -> tuple[Features, list[L
         else Loss("sharp edge", _central(middles[owner == number]))
         for number in np.flatnonzero(lost).tolist()
     ]
-    # The sharp outline of a lost shape stays where another shape still needs it.
-    needed = np.append(~lost[:count], False)[sides].any(axis=1) | ((owner >= count) & ~np.append(lost, True)[owner])
-    return replace(features, creases=surface.edges[features.is_crease & needed]).keeping(~lost[:count]), losses
+    return without(features, lost), losses
 
 
 def minor_places(features: Features) -> Floats:

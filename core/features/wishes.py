@@ -28,6 +28,7 @@ class Wishes:
     sharp: Ints  # (K, 2)
     triangles: Ints  # (T, 3) all of them, or none if no face is marked
     kinds: Ints  # (T,) 0, FLAT or ROUND
+    non_design: Ints
 
     @classmethod
     def of(cls, marks: Marks, vertices: ArrayLike, faces: Faces, prepared: Prepared) -> "Wishes":
@@ -46,14 +47,21 @@ class Wishes:
         if kinds.any():
             _, corners, sizes = checked_mesh(vertices, faces)
             triangles, kinds = triangulate(points, corners, sizes), kinds[polygon_of(sizes)]
-        return cls(
-            points, _weights(marks.paint, count), pinned, sharp.reshape(-1, 2), triangles, kinds[: len(triangles)]
-        )
+        paint, kept = _weights(marks.paint, count), _numbers(marks.non_design, count, "A non-design vertex", "vertex")
+        return cls(points, paint, pinned, sharp.reshape(-1, 2), triangles, kinds[: len(triangles)], kept.ravel())
 
     def paint_at(self, points: Floats) -> Floats:
         if not self.paint.any():
             return np.zeros(len(points))
-        return self.paint[cKDTree(self.vertices, balanced_tree=False, compact_nodes=False).query(points)[1]]
+        return self.paint[self._nearest(points)]
+
+    def keeps(self, points: Floats) -> Bools:
+        """Is each point in a non-design region, or beside a pinned vertex?"""
+        kept = np.concatenate([self.non_design, self.pinned])
+        return np.isin(self._nearest(points), kept) if len(kept) else np.zeros(len(points), dtype=bool)
+
+    def _nearest(self, points: Floats) -> Ints:
+        return cKDTree(self.vertices, balanced_tree=False, compact_nodes=False).query(points)[1]
 
     def are_marked(self, points: Floats) -> Bools:
         """Does each point lie on a sharp edge or a marked face?"""

@@ -36,7 +36,9 @@ class CurveSites:
         stretch = norm(points[start] - points[end]) / (norm(points[start, :3] - points[end, :3]) + 1e-12)
         self._stretch = max_by(cuts.weld[start], stretch.clip(1, 8), len(cuts.weld))  # on the side that bends more
         self._density_along = max_by(cuts.weld[start], density[start], len(cuts.weld))
-        self._places = [self._measured(path) for path in cuts.paths]
+        self._places = [self._measured(path) for path in cuts.paths[: len(cuts.paths) - cuts.rings]]
+        self._places += [np.linspace(0, _FEWEST_ON_A_LOOP, len(path)) for path in cuts.paths[len(self._places) :]]
+        self._faces_others = ~cuts.on_rings(start)
 
     def first(self, pinned: Ints, denser: float) -> Ints:
         """The copies of the corners, of the pinned vertices and of even sites between them."""
@@ -53,6 +55,7 @@ class CurveSites:
         wanted = [
             place * max(denser, least / place[-1]) for place, least in zip(self._places, fewest.tolist(), strict=True)
         ]
+        wanted[len(wanted) - cuts.rings :] = self._places[len(wanted) - cuts.rings :]
         # The curve that needs its sites closest together leads.
         spacing = [
             places_along(self._positions[p])[-1] / place[-1] for p, place in zip(cuts.paths, wanted, strict=True)
@@ -103,7 +106,7 @@ class CurveSites:
         waiting = [vertex for vertex in vertices if not chosen[vertex]]
         chosen[waiting] = True
         while waiting:
-            for row in np.flatnonzero(self.cuts.weld[self._copies] == waiting.pop(0)):
+            for row in np.flatnonzero((self.cuts.weld[self._copies] == waiting.pop(0)) & self._faces_others):
                 if (vertex := self._facing(row, chosen, _FACING_REACH / denser)) >= 0:
                     chosen[vertex] = True
                     waiting.append(vertex)
@@ -116,6 +119,7 @@ class CurveSites:
         distance, way = norm(offset), unit(offset[:, :3])
         across = (way @ self._inward[row] > 0.45) & (dot(way, self._inward[rows]) < -0.45)
         across &= distance * self._density_along[weld[copy]] < reach
+        across &= self._faces_others[rows]
         if not across.any():
             return -1
         nearest = rows[across][distance[across].argmin()]

@@ -7,9 +7,9 @@ from scipy.spatial import cKDTree
 
 from ..arrays import Bools, Floats, Ints, argmax_by
 from ..errors import StuckError
-from ..features.cuts import Cuts
 from ..mesh.connectivity import unique_edges
 from .curve_sites import CurveSites
+from .ground import Ground
 from .pairing import Pairing, pair_triangles
 from .partition import Partition
 from .rim import filled_angles, rim_corners
@@ -28,20 +28,19 @@ class Planner:
 
     def __init__(
         self,
-        vertices: Floats,
-        faces: Ints,
+        ground: Ground,
         shrink: Floats,
         pinned: Ints,
         spacing: float,
         patches: int | None,
         seed: int,
-        cuts: Cuts | None = None,
         earlier: Floats | None = None,
     ) -> None:
         """Make about `patches` faces, or else quads `spacing / shrink` long where the mesh is flat.
 
         A cut mesh keeps the `earlier` positions of sites, from a time when it had more features.
         """
+        vertices, faces, cuts, self._beams = ground.vertices, ground.faces, ground.cuts, ground.beams
         self._cuts, self._angles = cuts, filled_angles(vertices, faces, cuts)
         self._quads = np.empty((0, 4), dtype=np.int64)
         count, random = patches and _sites_for(patches, faces, len(vertices)), np.random.default_rng(seed)
@@ -61,7 +60,7 @@ class Planner:
         return self.partition.terrain.points[self.partition.sites, :3]
 
     def tiles(self) -> Tiles:
-        return replace(cut_tiles(self.partition, self._quads), cuts=self._cuts)
+        return replace(cut_tiles(self.partition, self._quads), cuts=self._cuts, beams=self._beams)
 
     def _spread_between(
         self, terrain: Terrain, curves: CurveSites, pinned: Ints, patches: int | None, random: np.random.Generator

@@ -1,5 +1,7 @@
 """Quads from macro triangles, and the map between each quad's unit square and the mesh."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..arrays import Floats, Ints, cross_2d, expand
@@ -11,6 +13,7 @@ from .pairing import Pairing, pair_triangles
 from .rim import filled_angles
 from .splitting import Polygons, halved_edges
 from .stages import Layout, MacroTriangles, Tiles
+from .tubes import with_tubes
 
 
 def quads_of(triangles: MacroTriangles, tiles: Tiles) -> Layout:
@@ -22,12 +25,14 @@ def quads_of(triangles: MacroTriangles, tiles: Tiles) -> Layout:
         raise LayoutError("These tiles do not pair into quads: build the tiles again with another seed")
     if cuts and (pairing.quad_of < 0).any():
         polygons = Polygons.of(triangles.corners, pairing, cuts.welded(sites))
-        halved = halved_edges(polygons, points, cuts.shapes_at(triangles.faces, len(triangles.vertices))[sites] < 0)
+        is_free = cuts.shapes_at(triangles.faces, len(triangles.vertices))[sites] < 0
+        halved = halved_edges(polygons, points, is_free, cuts.on_rings(sites))
         triangles, pairing = carve(triangles, cuts, pairing, polygons, halved)
-    return _laid_flat(triangles, pairing)
+    layout = replace(laid_flat(triangles, pairing), beams=tiles.beams)
+    return with_tubes(layout) if tiles.beams and tiles.beams.struts else layout
 
 
-def _laid_flat(triangles: MacroTriangles, pairing: Pairing) -> Layout:
+def laid_flat(triangles: MacroTriangles, pairing: Pairing) -> Layout:
     points = np.column_stack([triangles.vertices, triangles.bend / 2])
     labels = pairing.quad_of[triangles.labels]
     pieces = Pieces.of(triangles.faces, labels)

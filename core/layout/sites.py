@@ -113,12 +113,13 @@ def _clear_of_cuts(tiles: Partition, curves: CurveSites, added: Ints, nearest: f
     """A site close to a cut would make a sliver with it, so the cut's side is halved instead (after Ruppert 1995)."""
     shore, clearance = tiles.terrain.shore[0][added], tiles.terrain.shore[1][added]
     on_rim = tiles.terrain.graph.on_rim[added]
-    close = (on_rim | (clearance < nearest * tiles.distance[added])) & (shore >= 0)
+    close = (on_rim | (clearance < nearest * tiles.distance[added])) & (shore >= 0) & ~curves.cuts.on_rings(shore)
     halving = curves.with_more(tiles.sites, shore[close])
     if len(halving):
         return np.concatenate([added[~on_rim & ~close], halving])
     inner = argmax_by(tiles.labels, tiles.distance * ~tiles.terrain.graph.on_rim, len(tiles.sites))[tiles.labels[added]]
-    return np.setdiff1d(inner[~tiles.terrain.graph.on_rim[inner]], tiles.sites)
+    inner = np.setdiff1d(inner[~tiles.terrain.graph.on_rim[inner]], tiles.sites)
+    return inner if len(inner) else curves.with_more(tiles.sites, shore[shore >= 0])
 
 
 def polish(tiles: Partition, fixed: int, moving: Bools, steps: int) -> Partition:

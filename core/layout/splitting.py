@@ -19,6 +19,7 @@ from .pairing import Pairing
 _TURN = 1.2  # quads added by a chain that turns in a polygon, for each of its two sides
 _ON_A_SHAPE = 0.3  # those patches are not exported
 _AWKWARD = 3.0
+_ALONG_A_STRUT = 8.0
 _SHORT_SIDE = 0.012  # of the longest side: halving one like this costs as much as a quad
 _UNREACHABLE = 1e4
 
@@ -57,8 +58,8 @@ class Polygons:
         return np.maximum(counts, 1) + ((counts == 2) & ~straight)
 
 
-def halved_edges(polygons: Polygons, points: Floats, is_free: Bools) -> Bools:
-    """(E,) for sites at points (S, K), of which the free ones lie on no shape."""
+def halved_edges(polygons: Polygons, points: Floats, is_free: Bools, on_ring: Bools) -> Bools:
+    """(E,) for sites at points (S, K), of which the free ones lie on no shape, and some at the end of a strut."""
     owner, edge, sizes = polygons.owner, polygons.edge, polygons.sizes
     lengths = norm(points[polygons.start] - points[polygons.end]) + 1e-12
     slender = np.log2(max_by(owner, lengths, len(sizes))[owner] / lengths)
@@ -67,7 +68,7 @@ def halved_edges(polygons: Polygons, points: Floats, is_free: Bools) -> Bools:
     awkward = in_triangle & (polygons.on_cut | (np.bincount(edge, in_triangle)[edge] == 2))
     weight = np.where(is_free[polygons.start], 1.0, _ON_A_SHAPE)
     shape_cost = weight * np.where(in_triangle, 1.2 * slender, (slender - 0.8).clip(0))
-    shape_cost += (_SHORT_SIDE / lengths) ** 2
+    shape_cost += (_SHORT_SIDE / lengths) ** 2 + _ALONG_A_STRUT * (on_ring[polygons.start] & polygons.on_cut)
     to_polygon = weight * _TURN + shape_cost + _AWKWARD * awkward
     one = np.flatnonzero(~in_triangle & (np.arange(len(owner)) % 4 < 2))
     rim = np.flatnonzero(np.bincount(edge) == 1)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 from ..arrays import Floats, Ints
+from ..beams.beams import Beams
 from ..features.cuts import Cuts
 
 
@@ -14,11 +15,11 @@ class Regions:
     labels: Ints  # (F,) the region of each face, numbered from 0
     sites: Ints  # (S,) vertex numbers
     cuts: Cuts | None = field(default=None, kw_only=True)  # if there are features; a site on one has a copy a side
+    beams: Beams | None = field(default=None, kw_only=True)  # tiles and triangles leave out the struts
 
     def scaled(self, factor: float, then_add: Floats | float = 0.0) -> Self:
-        return replace(
-            self, vertices=self.vertices * factor + then_add, cuts=self.cuts and self.cuts.scaled(factor, then_add)
-        )
+        cuts, beams = self.cuts and self.cuts.scaled(factor, then_add), self.beams and self.beams.scaled(factor, then_add)
+        return replace(self, vertices=self.vertices * factor + then_add, cuts=cuts, beams=beams)
 
 
 @dataclass(frozen=True, eq=False)

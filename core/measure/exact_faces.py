@@ -30,7 +30,7 @@ def with_features(
     """The report with the exact faces, and with what became of marks and features that could not be kept."""
 
     def place(point: Floats) -> tuple[float, float, float]:
-        return _triple(point * prepared.size + prepared.centre)
+        return triple(point * prepared.size + prepared.centre)
 
     def finding(text: str, point: Floats) -> Finding:
         return Finding(kind="mark", message=text, patches=(), position=place(point))
@@ -66,15 +66,21 @@ def _misfit(misfit: Misfit, report: Report) -> str:
     return f"Faces marked {mark} lie up to {distance} from the best {shape}: mark fewer, or raise the tolerance"
 
 
-def _exact_faces(brep: Brep) -> tuple[ExactFace, ...]:
-    if not brep.detail.shapes:
-        return ()
+def patch_moments(brep: Brep) -> tuple[Floats, Floats]:
+    """The area of each patch, and that times its centre."""
     areas, moments = np.empty(len(brep.patches)), np.empty((len(brep.patches), 3))
     for group in brep.groups:
         t, weights = group.u.quadrature(group.u.degree + 1)
         density = norm(cross(group.grid(t, t, du=1), group.grid(t, t, dv=1))) * np.outer(weights, weights)
         areas[group.members] = density.sum(axis=(1, 2))
         moments[group.members] = np.einsum("puv,puvk->pk", density, group.grid(t, t))
+    return areas, moments
+
+
+def _exact_faces(brep: Brep) -> tuple[ExactFace, ...]:
+    if not brep.detail.shapes:
+        return ()
+    areas, moments = patch_moments(brep)
     faces = []
     for number, shape in enumerate(brep.detail.shapes):
         own = np.flatnonzero(brep.detail.shape_of == number)
@@ -84,8 +90,8 @@ def _exact_faces(brep: Brep) -> tuple[ExactFace, ...]:
         faces.append(
             ExactFace(
                 kind=kind,
-                centre=_triple(centre),
-                direction=_triple(shape.axis),
+                centre=triple(centre),
+                direction=triple(shape.axis),
                 area=float(areas[own].sum()),
                 diameter=diameter,
                 patches=tuple(own.tolist()),
@@ -94,6 +100,6 @@ def _exact_faces(brep: Brep) -> tuple[ExactFace, ...]:
     return tuple(faces)
 
 
-def _triple(values: Floats) -> tuple[float, float, float]:
+def triple(values: Floats) -> tuple[float, float, float]:
     x, y, z = values.tolist()
     return x, y, z

@@ -60,6 +60,7 @@ def test_a_slender_bar_is_measured_as_exact():
 def test_curved_skins_and_voxel_stairs_are_no_features():
     assert not found(*shapes.sphere())
     assert not found(*shapes.torus())
+    assert not found(*shapes.truss(2, 3))
     assert not found(*damage.voxel_skin(np.linalg.norm(np.indices((25,) * 3) - 12, axis=0) < 12))
 
 
