@@ -50,6 +50,8 @@ def _add_convert(parser: argparse.ArgumentParser) -> None:
         "{name} stands for the input's name",
     )
     add("--report", metavar="FILE", help="Write the report as JSON. {name} stands for the input's name")
+    add("--cage", type=Path, metavar="FILE", help="Take the quads of --method cage from this mesh file")
+    add("--skeleton", metavar="FILE", help="Write the skeleton of --method beams (.json, .vtk). May hold {name}")
     add("--jobs", type=_count, default=1, metavar="N", help="Convert this many files at once (default: 1)")
     add("--quiet", action="store_true", help="Print only what went wrong")
 

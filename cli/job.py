@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .. import core
-from ..core import ExportError, Report, Settings
+from ..core import ExportError, Marks, MeshError, Report, Settings
 from ..core.progress import Progress
 from .console import explain
 from .readers.read import read_mesh
@@ -27,10 +27,12 @@ class Job:
     report: Path | None = None
     settings: Settings = field(default_factory=Settings)
     units_given: bool = False  # then they overrule the file's own
+    cage: Path | None = None
+    skeleton: Path | None = None
 
     @property
     def destinations(self) -> list[Path]:
-        return [*self.outputs, *filter(None, [self.report])]
+        return [*self.outputs, *filter(None, [self.report, self.skeleton])]
 
 
 def run_job(job: Job, progress: Progress | None = None) -> Report | str:
@@ -40,16 +42,27 @@ def run_job(job: Job, progress: Progress | None = None) -> Report | str:
         vertices, settings = mesh.vertices, job.settings
         if mesh.units and not job.units_given:
             vertices, settings = np.multiply(vertices, mesh.factor), replace(settings, units=mesh.units)
-        result = core.convert(vertices, mesh.faces, settings, progress=progress)
+        marks = Marks(cage=_cage(job.cage, job.units_given)) if job.cage else None
+        result = core.convert(vertices, mesh.faces, settings, marks=marks, progress=progress)
         writers: dict[Path, Writer] = {
             path: partial(result.model.write, name=job.source.stem, **options) for path, options in job.outputs.items()
         }
         if job.report:
             writers[job.report] = partial(Path.write_text, data=result.report.to_json() + "\n", encoding="utf-8")
+        if job.skeleton:
+            writers[job.skeleton] = result.write_skeleton
         write_together(writers)
     except Exception as error:
         return explain(error)
     return result.report
+
+
+def _cage(path: Path, units_given: bool) -> tuple[Any, Any]:
+    try:
+        cage = read_mesh(path)
+    except MeshError as error:
+        raise MeshError(f"The cage {path}: {error}") from error
+    return np.multiply(cage.vertices, 1.0 if units_given else cage.factor), cage.faces
 
 
 def write_together(writers: dict[Path, Writer]) -> None:

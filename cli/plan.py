@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core import Settings, SettingsError
-from ..core.export.destination import check_destination, check_writable
+from ..core.export.destination import check_destination, check_skeleton_destination, check_writable
 from ..core.settings import OPTIONS
 from .arguments import flag
 from .console import UsageError
@@ -24,6 +24,9 @@ def plan_jobs(arguments: Namespace) -> list[Job]:
         settings = Settings(**{name: value for name, value in vars(arguments).items() if name in OPTIONS})
     except SettingsError as error:
         raise UsageError(error) from error
+    for name, method in (("cage", "cage"), ("skeleton", "beams")):
+        if getattr(arguments, name) and settings.method != method:
+            raise UsageError(f"{flag(name)} applies to one method only: add --method {method}")
     folders = [text for text in arguments.output if text.endswith(("/", os.sep)) or os.path.isdir(text)]
     patterns = [os.path.join(text, f"{_NAME}.step") if text in folders else text for text in arguments.output]
     options = _format_options(patterns, arguments)
@@ -35,6 +38,8 @@ def plan_jobs(arguments: Namespace) -> list[Job]:
             Path(arguments.report.replace(_NAME, name)) if arguments.report else None,
             settings,
             "units" in arguments,
+            arguments.cage,
+            Path(arguments.skeleton.replace(_NAME, name)) if arguments.skeleton else None,
         )
         for source, name in sources.items()
     ]
@@ -43,7 +48,7 @@ def plan_jobs(arguments: Namespace) -> list[Job]:
         for folder in folders:
             make_folder(Path(folder.replace(_NAME, name)))
         for path in job.destinations:
-            (check_writable if path == job.report else check_destination)(path)
+            {job.report: check_writable, job.skeleton: check_skeleton_destination}.get(path, check_destination)(path)
     return jobs
 
 
@@ -72,7 +77,7 @@ def _format_options(patterns: list[str], arguments: Namespace) -> dict[str, dict
 
 
 def _refuse_overwriting(jobs: list[Job]) -> None:
-    sources, taken = {_identity(job.source) for job in jobs}, set()
+    sources, taken = {_identity(path) for job in jobs for path in (job.source, job.cage) if path}, set()
     for path in (path for job in jobs for path in job.destinations):
         if _identity(path) in sources:
             raise UsageError(f"{path} would overwrite an input: choose another name or folder")

@@ -51,9 +51,10 @@ def outline(regions: Regions) -> tuple[Floats, Ints, Ints]:
     return np.concatenate([lines, beads.reshape(-1, 3)]), edges.reshape(-1, 2), faces.reshape(-1, 3)
 
 
-def shaded_grid(brep: Brep, steps: int) -> tuple[Floats, Ints, Floats]:
+def shaded_grid(brep: Brep) -> tuple[Floats, Ints, Floats]:
     """Vertices, quads and exact normals of each patch by itself, so that a kink between patches shows."""
-    t = np.linspace(0, 1, steps + 1)
+    finest = max(max(group.u.size, group.v.size) for group in brep.groups)
+    t = np.linspace(0, 1, int(np.clip(400 / np.sqrt(len(brep.patches)), 8, max(32, 3 * finest))) + 1)
     points = np.concatenate([group.grid(t, t) for group in brep.groups])
     normals = np.concatenate([cross(group.grid(t, t, du=1), group.grid(t, t, dv=1)) for group in brep.groups])
     index = np.arange(points.size // 3).reshape(points.shape[:3])

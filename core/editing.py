@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Floats, Ints
+from .beams.reshaping import reshaped
 from .brep.basis import Basis
 from .brep.brep import Brep
 from .brep.patch import Patch
@@ -16,12 +17,15 @@ from .fit.fitter import Fitter
 from .fit.joints import Family
 from .fit.network import Network
 from .fit.refinement import HIGHEST_LEVEL
+from .fit.sheet_fit import rejoined
 from .fit.solvers import Solver, conjugate_gradients
 from .fit.space import Space
 from .job import Faces, Job, Stages
 from .layout.stages import Layout
 from .marks import Marks
 from .measure.inspection import Inspection
+from .mesh.connectivity import border_half_edges
+from .pipeline import fit
 from .progress import Progress
 from .settings import Settings
 
@@ -73,15 +77,17 @@ def adjust(
 ) -> Stages:
     """Rejoin the edits in `seen`, fit the patches `refit` again with their outer seams kept, and measure."""
     job = Job(vertices, faces, settings, marks, progress)
-    layout = quads.scaled(*job.inward)
+    layout, brep = job.adopt(quads), stored.scaled(*job.inward)
+    kept = {
+        number: patch.scaled(*job.inward)
+        for number, patch in seen.items()
+        if number not in refit and patch is not stored.patches[number]
+    }
+    if settings.method == "sheet":
+        look = fit(job, layout) if refit else Inspection.of(rejoined(brep, kept), job.gauge, job.tolerance)
+        return job.conclude(look, layout)
     with job.clock.stage("fit"):
         fitter = job.fitter(layout, "g1" if stored.patches[0].u.degree == 4 else "c0")[0]
-        brep, (factor, shift) = stored.scaled(*job.inward), job.inward
-        kept = {
-            number: Patch(patch.u, patch.v, patch.points * factor + shift)
-            for number, patch in seen.items()
-            if number not in refit and patch is not stored.patches[number]
-        }
         unpinned = replace(fitter.network, pinned=np.zeros_like(fitter.network.pinned))
         brep = rejoin(unpinned, brep, kept, fitter.conditions)
         if refit:
@@ -92,6 +98,17 @@ def adjust(
             inspection = Inspection.of(brep, job.gauge, job.tolerance)
             inspection = replace(inspection, inexact=inexact_halves(brep, fitter.conditions) // 4)
     return job.conclude(inspection, layout)
+
+
+def with_sections(quads: Layout, sections: tuple[Floats, ...]) -> Layout:
+    """The same quads, on a mesh whose struts go through these sections."""
+    assert quads.beams and quads.cuts
+    size, cuts = float(np.ptp(quads.vertices, axis=0).max()), quads.cuts
+    held = cuts.shapes_at(quads.faces, len(quads.vertices)) >= 0
+    held[border_half_edges(quads.faces)[0]] = True
+    scaled = tuple(one / size for one in sections)
+    vertices, beams = reshaped(quads.vertices / size, quads.faces, held, quads.beams.scaled(1 / size), scaled)
+    return replace(quads, vertices=vertices * size, beams=beams.scaled(size))
 
 
 def _resume(fitter: Fitter, brep: Brep) -> None:

@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
-from .arrays import Bools, Floats, Ints
+from .arrays import Bools, Floats, Ints, dot
 from .beams.beams import Beams
 from .beams.finding import find_beams
 from .beams.retreat import without_struts
+from .brep.blocks import blocks
+from .errors import SettingsError
 from .features.features import Features
 from .features.finding import find_features
 from .features.marked import Misfit
@@ -25,24 +27,29 @@ from .fit.joints import FAMILIES
 from .fit.refinement import Refinement, Work
 from .fit.setup import corner_points, gained_volumes, network_of, shell_volumes
 from .fit.target import Target
+from .layout.cage import cage_layout
+from .layout.cage_input import checked_cage, subdivision_mesh
 from .layout.ground import Ground
 from .layout.planner import Planner
 from .layout.quads import sample_layout
+from .layout.sheet import sheet_layout
 from .layout.stages import Layout, MacroTriangles, Tiles
 from .layout.tubes import patches_along
 from .marks import FULL_PAINT_SHRINK, Marks
 from .measure.distances import Gauge
+from .measure.distortion import with_distortion
 from .measure.exact_faces import with_features
 from .measure.folds import find_folds
 from .measure.inspection import Inspection, make_report
 from .measure.struts import with_struts
 from .mesh.closest import ClosestPoints
+from .mesh.geometry import area_vectors
 from .model import Model
 from .prepare.prepare import prepare
 from .prepare.surface import Surface
 from .progress import Clock, Progress
 from .report import Report
-from .settings import DEFAULT_TOLERANCE, Settings
+from .settings import DEFAULT_TOLERANCE, FIXED_LAYOUTS, Settings
 
 Faces = ArrayLike | Sequence[Sequence[int]]
 
@@ -69,10 +76,16 @@ class Job:
     def __init__(
         self, vertices: ArrayLike, faces: Faces, settings: Settings, marks: Marks | None, progress: Progress | None
     ) -> None:
-        self.settings, self.clock = settings, Clock(progress)
+        self.clock, marks = Clock(progress), marks or Marks()
         with self.clock.stage("prepare"):
+            self._cage = checked_cage(*marks.cage) if settings.method == "cage" and marks.cage else None
+            if settings.method == "cage" and marks.cage is None:  # an empty one will do beside stored quads
+                self._cage = checked_cage(vertices, faces, marks.sharp)
+                vertices, faces, sharp = subdivision_mesh(self._cage)
+                marks, settings = Marks(sharp=sharp), replace(settings, features="off")
+            self.settings = settings = replace(settings, patches=None) if settings.method in FIXED_LAYOUTS else settings
             self.prepared = prepared = prepare(vertices, faces, settings)
-            self.wishes = Wishes.of(marks or Marks(), vertices, faces, prepared)
+            self.wishes = Wishes.of(marks, vertices, faces, prepared)
         asked = settings.tolerance_for(prepared.size)
         self._aim = asked / prepared.size if asked else max(DEFAULT_TOLERANCE, prepared.roughness)
         self.tolerance = self._aim if asked or not settings.fixes_the_size else None
@@ -157,10 +170,36 @@ class Job:
             self._last_planner = Planner(ground, shrink, pinned, spacing, self._wanted, settings.seed, earlier)
             return self._last_planner
 
+    def fixed_layout(self) -> Layout:
+        """That of the cage, or of the sheet."""
+        if self._cage:
+            factor, shift = self.inward
+            cage, features = replace(self._cage, vertices=self._cage.vertices * factor + shift), self.found[0]
+            with self.clock.stage("quads"):
+                return cage_layout(cage, features, self.prepared, self._aim)
+        if self.settings.method == "cage":
+            raise SettingsError("The cage is empty: give its vertices and faces")
+        surface = Surface(self.prepared.vertices, self.prepared.faces)
+        with self.clock.stage("quads"):
+            return sheet_layout(surface, self.wishes.vertices[np.unique(self.wishes.pinned)], self.settings.projection)
+
+    def adopt(self, quads: Layout) -> Layout:
+        """Stored quads, in the job's coordinates. If the user has reshaped them, they stand for the mesh."""
+        layout = quads.scaled(*self.inward)
+        if layout.beams and layout.beams.reshaped:
+            volume = self.prepared.volume and float(
+                dot(layout.vertices[layout.faces[:, 0]], area_vectors(layout.vertices, layout.faces)).sum() / 3
+            )
+            self.prepared = replace(
+                self.prepared, given_vertices=layout.vertices, given_faces=layout.faces, volume=volume
+            )
+        return layout
+
     def fitter(self, layout: Layout, continuity: str | None = None) -> tuple[Fitter, Floats]:
         """A fitter that has no patches yet, and the mesh at each quad's grid of samples."""
         sites = layout.vertices[layout.sites]
-        network = network_of(layout, FAMILIES[continuity or self.settings.continuity], self._pinned(sites))
+        family, in_blocks = FAMILIES[continuity or self.settings.continuity], self.settings.method != "patches"
+        network = network_of(layout, family, self._pinned(sites), in_blocks)
         samples, faces = sample_layout(layout, CELLS)
         if layout.cuts:
             target = Target(layout.vertices, layout.faces, is_cut=True)
@@ -205,6 +244,9 @@ class Job:
             rounded, misfits = done["ground"].rounded if "ground" in done else 0.0, done.get("found", (None, []))[1]
             report = with_features(report, inspection.brep, self.prepared, self.wishes, rounded, misfits, self.losses)
             report = with_struts(report, inspection.brep, layout.beams, self.prepared) if layout.beams else report
+            free = int(np.count_nonzero(inspection.brep.detail.shape_of < 0))
+            report = replace(report, joined_patches=free - len(blocks(inspection.brep)))
+            report = with_distortion(report, layout) if self.settings.method == "sheet" else report
         self.clock.finish()
         model = Model(inspection.brep.scaled(*self.outward), self.settings.units)
         report = replace(report, seconds=dict(self.clock.seconds))

@@ -18,7 +18,7 @@ class Marks:
     sharp: (K, 2) the two vertices of each edge that must stay sharp.
     flat, round: numbers of the faces that must lie on true planes, and on true cylinders.
     non_design: numbers of the vertices that the beam method must not make part of a strut.
-    cage: the vertices and faces of the quads that the cage method makes patches of.
+    cage: (vertices, faces) or (vertices, faces, sharp edges) of the quads that the cage method makes patches of.
     """
 
     paint: ArrayLike | None = None
@@ -27,4 +27,4 @@ class Marks:
     flat: ArrayLike | None = None
     round: ArrayLike | None = None
     non_design: ArrayLike | None = None
-    cage: tuple[ArrayLike, Any] | None = None
+    cage: tuple[Any, ...] | None = None

@@ -1,5 +1,6 @@
 """The stages in order."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from itertools import count
@@ -9,7 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Floats
-from .errors import LayoutError, StuckError
+from .beams.beams import Skeleton
+from .errors import ExportError, LayoutError, StuckError
+from .export.skeleton import write_skeleton
+from .fit.sheet_fit import fit_sheet
 from .job import Faces, Job, Stages
 from .layout.planner import Planner
 from .layout.quads import quads_of
@@ -21,7 +25,7 @@ from .measure.inspection import Inspection
 from .model import Model
 from .progress import Progress
 from .report import Report
-from .settings import Settings
+from .settings import FIXED_LAYOUTS, Settings
 
 __all__ = ["Conversion", "Faces", "Stages", "convert", "run_stages"]
 
@@ -39,9 +43,20 @@ class Conversion:
 
     model: Model
     report: Report
-    tiles: Tiles
-    triangles: MacroTriangles
+    tiles: Tiles | None
+    triangles: MacroTriangles | None
     quads: Layout
+
+    @property
+    def skeleton(self) -> Skeleton | None:
+        """That of the beam method."""
+        return self.quads.beams.skeleton if self.quads.beams else None
+
+    def write_skeleton(self, path: str | os.PathLike[str]) -> None:
+        """Write it with its radii as .json or .vtk, in millimetres. Raises ExportError."""
+        if not self.skeleton:
+            raise ExportError("Only the beam method finds a skeleton: convert with it first")
+        write_skeleton(self.skeleton, self.model.units, path)
 
 
 def convert(
@@ -74,8 +89,13 @@ def run_stages(
     """Run up to "tiles", "quads" or "fit", from the start or from an earlier run's tiles or quads, which then stay."""
     job = Job(vertices, faces, settings, marks, progress)
     if quads is not None:
-        layout = quads.scaled(*job.inward)
-        return job.conclude(_fit(job, layout), layout)
+        layout = job.adopt(quads)
+        return job.conclude(fit(job, layout), layout)
+    if settings.method in FIXED_LAYOUTS:
+        if until != "fit":
+            return Stages(quads=job.fixed_layout().scaled(*job.outward))
+        draft, look = _fit_or_retreat(job)
+        return job.conclude(look, draft.layout)
     if tiles is None:
         if until == "tiles":
             stages = Stages(tiles=_retreating(job, lambda _, planner: planner.tiles()).scaled(*job.outward))
@@ -84,16 +104,17 @@ def run_stages(
         draft, inspection = _fit_or_retreat(job) if until == "fit" else (_retreating(job, _draft), None)
     else:
         draft = _draft_from(job, tiles.scaled(*job.inward))
-        inspection = _fit(job, draft.layout) if until == "fit" else None
+        inspection = fit(job, draft.layout) if until == "fit" else None
     stages = job.conclude(inspection, draft.layout) if inspection else Stages(quads=draft.layout.scaled(*job.outward))
     job.clock.finish()
+    assert draft.tiles and draft.triangles
     return replace(stages, tiles=draft.tiles.scaled(*job.outward), triangles=draft.triangles.scaled(*job.outward))
 
 
 @dataclass(frozen=True, eq=False)
 class _Draft:
-    tiles: Tiles
-    triangles: MacroTriangles
+    tiles: Tiles | None
+    triangles: MacroTriangles | None
     layout: Layout
 
 
@@ -122,8 +143,10 @@ def _draft_from(job: Job, tiles: Tiles) -> _Draft:
         return _Draft(tiles, triangles, quads_of(triangles, tiles))
 
 
-def _fit(job: Job, layout: Layout) -> Inspection:
+def fit(job: Job, layout: Layout) -> Inspection:
     with job.clock.stage("fit"):
+        if job.settings.method == "sheet":
+            return fit_sheet(layout, job.gauge, job.settings, job.tolerance, job.clock.tick)
         refinement = job.first_fit(layout)
         return refinement.finish(refinement.first_look())
 
@@ -132,10 +155,16 @@ def _fit_or_retreat(job: Job) -> tuple[_Draft, Inspection]:
     """Give up the features at which the fit goes wrong: first those alone, and in the end all."""
     results = []
     for attempt in count():
-        draft, look = _retreating(job, _fit_and_replan)
+        if job.settings.method in FIXED_LAYOUTS:
+            draft = _Draft(None, None, job.fixed_layout())
+            look = fit(job, draft.layout)
+        else:
+            draft, look = _retreating(job, _fit_and_replan)
         results.append((draft, look, job.losses))
         faults = np.concatenate([look.unsound_points, _far_off(job, look, 1 / SEARCH_MARGIN)])
-        if not len(faults) or not job.give_up(faults if attempt < _MOST_RETREATS and not job.is_tired else None):
+        if not (len(faults) and draft.layout.cuts) or not job.give_up(
+            faults if attempt < _MOST_RETREATS and not job.is_tired else None
+        ):
             break
     draft, look, job.losses = min(results, key=lambda result: result[1].badness(job.tolerance))
     return draft, look

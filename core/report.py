@@ -79,11 +79,14 @@ class Report:
     crease_length: float = 0.0
     struts: tuple[StrutFigures, ...] = ()
     strut_share: float = 0.0
+    joined_patches: int = 0
+    stretch: float | None = None
+    shear_degrees: float | None = None
 
     @property
     def faces(self) -> int:
-        """In STEP and IGES, where all the patches of an exact face are one."""
-        return self.patches - sum(len(face.patches) - 1 for face in self.exact_faces)
+        """In STEP and IGES, where all the patches of an exact face or a block are one."""
+        return self.patches - self.joined_patches - sum(len(face.patches) - 1 for face in self.exact_faces)
 
     @property
     def ok(self) -> bool:
@@ -112,8 +115,9 @@ class Report:
 
         rows = {
             "Patches": f"{self.patches} ({self.control_points} control points) from {self.mesh_triangles} triangles",
-            "Faces": self._features() if self.exact_faces or self.crease_length else "",
+            "Faces": self._features() if self.faces < self.patches or self.crease_length else "",
             "Struts": f"{len(self.struts)}, with {self.strut_share:.0%} of the surface" if self.struts else "",
+            "Flattening": f"stretch {self.stretch:.3g}, shear {self.shear_degrees:.1f} deg" if self.stretch else "",
             "Bodies": f"{self.solids} solid, {self.open_shells} open, genus {self.genus}",
             "Tolerance": "none promised" if self.tolerance is None else length(self.tolerance),
             "Model to mesh": spread(self.model_to_mesh),

@@ -1,6 +1,7 @@
 """Every setting, once. The panel, the command line and the docs follow from `OPTIONS`."""
 
 import math
+import re
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any
@@ -10,6 +11,8 @@ from .errors import SettingsError
 MILLIMETRES_PER_UNIT = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4}
 DEFAULT_TOLERANCE = 0.005  # of the longest side
 MOST_PATCHES = 20_000
+LARGEST_GRID = 256
+FIXED_LAYOUTS = ("sheet", "cage")  # the methods that grow no tiles
 
 
 @dataclass(frozen=True)
@@ -116,7 +119,9 @@ class Settings:
     seed: int = _setting(0, Option("Seed", "Try another layout of the same kind", int, 0, 2**31 - 1))
     sections: int | None = _setting(
         None,
-        Option("Sections", "Loft each strut through this many; otherwise the tolerance decides", int, 2, 64, (), "beams"),
+        Option(
+            "Sections", "Loft each strut through this many; otherwise the tolerance decides", int, 2, 64, (), "beams"
+        ),
     )
     section_points: int | None = _setting(
         None,
@@ -134,18 +139,44 @@ class Settings:
     skeleton_centring: float = _setting(
         1.0, Option("Skeleton Centring", "Pull the contracting mesh to the part's middle", float, 0, 10, (), "beams")
     )
+    grid: str | None = _setting(
+        None,
+        Option("Grid", "Use this many control points, such as 40x40; otherwise the tolerance decides", method="sheet"),
+    )
+    projection: str = _setting(
+        "harmonic",
+        Option(
+            "Projection",
+            "Choose how the sheet is laid flat",
+            choices=(
+                ("harmonic", "Harmonic", "Keep angles as well as the border allows"),
+                ("spring", "Spring", "Treat each edge as a spring that is stiffer the shorter it is"),
+                ("paths", "Paths", "Place each vertex by its shortest paths to the border"),
+            ),
+            method="sheet",
+        ),
+    )
+    weights: bool = _setting(
+        False, Option("Weights", "Fit the weights of the control points too", bool, method="sheet")
+    )
 
     def __post_init__(self) -> None:
         for name, option in OPTIONS.items():
             value = getattr(self, name)
-            if name != "tolerance" and not (value is None and DEFAULTS[name] is None):
+            if name not in ("tolerance", "grid") and not (value is None and DEFAULTS[name] is None):
                 _check(name, value, option)
         self.tolerance_for(1.0)
+        _parse_grid(self.grid)
+
+    @property
+    def grid_sizes(self) -> tuple[int, int] | None:
+        return _parse_grid(self.grid)
 
     @property
     def fixes_the_size(self) -> bool:
         """Is a count given that leaves no room to promise a tolerance?"""
-        return bool(self.patches or (self.method == "beams" and (self.sections or self.section_points)))
+        counts = {"beams": self.patches or self.sections or self.section_points, "sheet": self.grid, "cage": None}
+        return bool(counts.get(self.method, self.patches))
 
     def tolerance_for(self, size: float) -> float | None:
         """The tolerance that was asked for, as a length on a part whose longest side is `size`."""
@@ -166,6 +197,15 @@ def parse_length(name: str, value: float | str, size: float) -> float:
     if not 0 < length < math.inf:
         raise SettingsError(f"The {name} is {value!r}: give a positive length such as 0.2, or a share such as 0.5%")
     return length
+
+
+def _parse_grid(grid: str | None) -> tuple[int, int] | None:
+    if grid is None:
+        return None
+    match = re.fullmatch(r"\s*(\d{1,4})\s*[xX]\s*(\d{1,4})\s*", str(grid))
+    if not match or not all(4 <= int(size) <= LARGEST_GRID for size in match.groups()):
+        raise SettingsError(f"The grid is {grid!r}: give two counts from 4 to {LARGEST_GRID}, such as 40x40")
+    return int(match[1]), int(match[2])
 
 
 def _check(name: str, value: object, option: Option) -> None:

@@ -43,18 +43,22 @@ class _PackedBrep:
     points: Floats  # (N, 3) the nets, one after another
     topology: QuadTopology
     features: Detail | None = None
+    weights: tuple[Floats | None, ...] = ()  # of each patch, if any has some
 
     @classmethod
     def pack(cls, brep: Brep) -> "_PackedBrep":
         numbers: dict[Basis, int] = {}
         basis_of = [[numbers.setdefault(basis, len(numbers)) for basis in (each.u, each.v)] for each in brep.patches]
         points = np.concatenate([patch.points.reshape(-1, 3) for patch in brep.patches])
-        return cls(tuple(numbers), np.array(basis_of), points, brep.topology, brep.features)
+        rational = any(patch.weights is not None for patch in brep.patches)
+        weights = tuple(patch.weights for patch in brep.patches if rational)
+        return cls(tuple(numbers), np.array(basis_of), points, brep.topology, brep.features, weights)
 
     def unpack(self) -> Brep:
         pairs = [(self.bases[u], self.bases[v]) for u, v in self.basis_of]
         nets = np.split(self.points, np.cumsum([u.size * v.size for u, v in pairs])[:-1])
-        patches = (Patch(u, v, net.reshape(u.size, v.size, 3)) for (u, v), net in zip(pairs, nets, strict=True))
+        rows = zip(pairs, nets, self.weights or [None] * len(pairs), strict=True)
+        patches = (Patch(u, v, net.reshape(u.size, v.size, 3), weights) for (u, v), net, weights in rows)
         return Brep(tuple(patches), self.topology, self.features)
 
 

@@ -14,9 +14,10 @@ from .brep.brep import Brep
 from .brep.patch import Patch
 from .brep.shapes import Plane
 from .brep.tessellate import tessellate
-from .editing import adjust
+from .editing import adjust, with_sections
 from .features.proposal import as_marks
 from .job import Job, Stages
+from .layout.stages import Layout
 from .marks import Marks
 from .measure.crossings import crossing_patches
 from .measure.distances import signed_distances
@@ -45,6 +46,10 @@ def _features(*, vertices: Floats, faces: Ints, settings: Settings, marks: Marks
 
 def _adjust(*, numbers: tuple[int, ...], edited: tuple[Patch, ...], **arguments: Any) -> dict[str, Any]:
     return _products(adjust(seen=dict(zip(numbers, edited, strict=True)), **arguments))
+
+
+def _reshape(*, quads: Layout, sections: tuple[Floats, ...], **arguments: Any) -> dict[str, Any]:
+    return _products(run_stages(quads=with_sections(quads, sections), **arguments))
 
 
 def _products(stages: Stages) -> dict[str, Any]:
@@ -83,6 +88,7 @@ TASKS: dict[str, Callable[..., dict[str, Any]]] = {
     "stages": _stages,
     "features": _features,
     "adjust": _adjust,
+    "reshape": _reshape,
     "file": _file,
     "triangles": _triangles,
 }

@@ -3,12 +3,13 @@
 import bpy
 from bpy.app.handlers import persistent
 
-from . import adjusting, converting, exporting, features, helping, marking, running
+from . import adjusting, converting, exporting, features, helping, marking, methods, running
 from .scene import shading, status, views
 
 _CLASSES = (
     *converting.CLASSES,
     *adjusting.CLASSES,
+    *methods.CLASSES,
     *marking.CLASSES,
     *features.CLASSES,
     *exporting.CLASSES,

@@ -8,7 +8,8 @@ from bpy.props import FloatVectorProperty
 from bpy.types import Context, Event, Operator
 
 from ..core.errors import MeshToNurbsError
-from .converting import outcome, stage_work, values_for
+from ..core.settings import FIXED_LAYOUTS
+from .converting import mesh_arguments, outcome, stage_work, values_for
 from .running import LongOperator, Message, Work, is_idle
 from .scene import marks, settings, status, views
 from .scene.edits import read_patches, seen_brep, state_key
@@ -49,6 +50,9 @@ class MESH_TO_NURBS_OT_refine_here(LongOperator, Operator):
     @classmethod
     def poll(cls, context: Context) -> bool:
         if not has_model(cls, context, with_source=True):
+            return False
+        if polled(active_result(context)).settings.method in FIXED_LAYOUTS:
+            cls.poll_message_set("Paint does not change a sheet or a cage")
             return False
         cls.poll_message_set("The mesh is linked from another file, so it cannot be painted")
         return bool(polled(active_source(context)).data.is_editable)
@@ -97,13 +101,31 @@ class MESH_TO_NURBS_OT_refine_here(LongOperator, Operator):
         context.workspace.status_text_set(None)
 
 
-def _adjustment(context: Context, refit: bool) -> Work:
+def adjusting_arguments(context: Context) -> tuple[dict[str, Any], Inputs, dict[str, Any]]:
+    """For work on the active result's quads: the task's arguments, what they stand for, and the stored stages."""
     object_mode(context)
     result = polled(active_result(context))
-    record, obj, objects = result.record, polled(result.source(context.scene)), result.patches(context.scene)
-    source, stored = read_source(obj, context.evaluated_depsgraph_get()), record.load("model").brep
+    record, obj = result.record, polled(result.source(context.scene))
+    values = record.summary.values | {name: getattr(result.settings, name) for name in ("tolerance", "smoothing")}
+    source = read_source(obj, context.evaluated_depsgraph_get())
     if status.changed_input(record.summary, source) == "Mesh":
         raise MeshToNurbsError(f"{obj.name} has changed since it was converted: undo that, or convert it again")
+    kept = record.load_all(("tiles", "triangles", "quads"))
+    own_cage = record.summary.is_own_cage
+    arguments = mesh_arguments(context, obj, source, own_cage) | {"quads": kept["quads"]}
+    arguments["settings"] = settings.to_settings(values, context.scene)
+    if values.get("method") == "cage" and not own_cage:
+        arguments["marks"] = replace(source.marks, cage=())
+    summary = record.summary
+    inputs = Inputs(values=values, mesh_key=source.mesh_key, marks_key=summary.marks_key, is_own_cage=own_cage)
+    return arguments, replace(inputs, adjusted=summary.adjusted), kept
+
+
+def _adjustment(context: Context, refit: bool) -> Work:
+    arguments, inputs, kept = adjusting_arguments(context)
+    result = polled(active_result(context))
+    record, obj, objects = result.record, polled(result.source(context.scene)), result.patches(context.scene)
+    stored = record.load("model").brep
     copies = read_patches(objects, record, stored)
     if len(copies) > 1:
         raise MeshToNurbsError("Some patches have been duplicated: delete the copies first")
@@ -112,21 +134,8 @@ def _adjustment(context: Context, refit: bool) -> Work:
         raise MeshToNurbsError("No patch is selected: select some in the Surface view")
     seen, placement = (copies[0].patches, copies[0].placement) if copies else ({}, np.eye(4))
     edited = {number: patch for number, patch in seen.items() if patch is not stored.patches[number]}
-    values = record.summary.values | {name: getattr(result.settings, name) for name in ("tolerance", "smoothing")}
-    kept = {name: record.load(name) for name in ("tiles", "triangles", "quads")}
-    arguments = {
-        "vertices": source.vertices,
-        "faces": source.faces,
-        "settings": settings.to_settings(values, context.scene),
-        "marks": source.marks,
-        "stored": stored,
-        "quads": kept["quads"],
-        "numbers": tuple(edited),
-        "edited": tuple(edited.values()),
-        "refit": chosen,
-    }
-    inputs = Inputs(values=values, mesh_key=source.mesh_key, marks_key=record.summary.marks_key)
-    inputs = replace(inputs, adjusted=record.summary.adjusted or bool(set(edited) - set(chosen)))
+    arguments |= {"stored": stored, "numbers": tuple(edited), "edited": tuple(edited.values()), "refit": chosen}
+    inputs = replace(inputs, adjusted=inputs.adjusted or bool(set(edited) - set(chosen)))
     uid, key, name = result.collection.session_uid, state_key(objects), obj.name
 
     def finish(context: Context, products: dict[str, Any]) -> Message:

@@ -1,14 +1,19 @@
 """Convert, and each of its stages alone."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
+import bpy
+from bpy.props import StringProperty
 from bpy.types import Context, Object, Operator
 
 from ..core.errors import MeshError
+from ..core.marks import Marks
 from ..core.settings import OPTIONS, Settings
 from .running import LongOperator, Message, Work, is_idle, object_by_uid
 from .scene import settings, status, views
+from .scene.cages import read_cage
 from .scene.publish import Inputs, publish, result_to_fill
 from .scene.record import STAGES
 from .scene.results import Result, active_source, chosen_sources, current_result, polled
@@ -16,7 +21,7 @@ from .scene.source import Source, read_source
 from .scene.viewport import object_mode, select_only
 
 _SHOWN_AFTER = {"tiles": "tiles", "quads": "quads", "fit": "surface"}
-_KEPT_BEFORE = {"tiles": (), "quads": ("tiles",), "fit": ("tiles", "triangles", "quads")}
+_KEPT_WITH = {"tiles": ("tiles",), "quads": ("tiles", "triangles", "quads")}
 
 
 def values_for(context: Context, source: Object) -> dict[str, Any]:
@@ -29,6 +34,13 @@ def settings_for(source: Source, values: dict[str, Any], context: Context) -> Se
     return settings.to_settings(values | {"features": "off"} if source.detected else values, context.scene)
 
 
+def mesh_arguments(context: Context, obj: Object, source: Source, is_own_cage: bool) -> dict[str, Any]:
+    if not is_own_cage:
+        return {"vertices": source.vertices, "faces": source.faces, "marks": source.marks}
+    vertices, faces, sharp = read_cage(context, obj)
+    return {"vertices": vertices, "faces": faces, "marks": Marks(sharp=sharp)}
+
+
 def stage_work(
     context: Context,
     obj: Object,
@@ -36,24 +48,32 @@ def stage_work(
     until: str = "fit",
     resume: bool = False,
     before_publishing: Callable[[Object], None] | None = None,
+    cage: str = "",
 ) -> Work:
     """Run up to a stage; with `resume`, from the last stage before it that is not out of date."""
+    previous = current_result(obj, context.scene)
+    picked = (previous.settings if previous else context.scene.mesh_to_nurbs.settings).cage
+    picked = _named(cage) if cage else picked
+    cage_object = picked if values["method"] == "cage" and picked != obj else None
+    is_own_cage, cage_uid = values["method"] == "cage" and not cage_object, picked and picked.session_uid
     try:
-        source = read_source(obj, context.evaluated_depsgraph_get())
+        source = read_source(obj, context.evaluated_depsgraph_get(), cage_object)
     except MeshError as error:
         raise MeshError(f"{obj.name}: {error}") from error
-    arguments = {"vertices": source.vertices, "faces": source.faces, "marks": source.marks, "until": until}
+    arguments = mesh_arguments(context, obj, source, is_own_cage) | {"until": until}
+    if cage_object:
+        arguments["marks"] = replace(source.marks, cage=read_cage(context, cage_object))
     arguments["settings"] = settings_for(source, values, context)
     kept: dict[str, Any] = {}
-    if resume and (previous := current_result(obj, context.scene)):
+    if resume and previous:
         record = previous.record
         stale = status.stale_stages(record.summary, values, status.changed_input(record.summary, source))[0]
         fresh = [stage for stage in STAGES[: STAGES.index(until)] if record.has(stage) and stage not in stale]
         if fresh:
-            kept = {name: record.load(name) for name in _KEPT_BEFORE[STAGES[len(fresh)]]}
+            kept = record.load_all(_KEPT_WITH[fresh[-1]])
             arguments[fresh[-1]] = kept[fresh[-1]]
-    inputs, uid = Inputs(values=values, mesh_key=source.mesh_key, marks_key=source.marks_key), obj.session_uid
-    at_start = values_for(context, obj)
+    inputs = Inputs(values=values, mesh_key=source.mesh_key, marks_key=source.marks_key, is_own_cage=is_own_cage)
+    uid, at_start = obj.session_uid, values_for(context, obj)
 
     def finish(context: Context, products: dict[str, Any]) -> Message:
         obj = polled(object_by_uid(context, uid))
@@ -63,6 +83,7 @@ def stage_work(
         meanwhile = {name: value for name, value in values_for(context, obj).items() if value != at_start[name]}
         collection = result_to_fill(context, obj, current_result(obj, context.scene))
         settings.assign(collection.mesh_to_nurbs.settings, values | meanwhile)
+        collection.mesh_to_nurbs.settings.cage = cage_uid and object_by_uid(context, cage_uid)
         result = publish(context, collection, inputs, kept | products)
         select_only(context, [obj])
         state = context.scene.mesh_to_nurbs
@@ -72,6 +93,12 @@ def stage_work(
         return ("WARNING", f"{text}. {source.warning}") if source.warning else (kind, text)
 
     return Work(obj.name, "stages", arguments, finish, uid)
+
+
+def _named(cage: str) -> Object:
+    if cage not in bpy.data.objects:
+        raise MeshError(f"There is no object named {cage!r}: check the cage's name")
+    return bpy.data.objects[cage]
 
 
 def outcome(result: Result, name: str) -> Message:
@@ -85,6 +112,7 @@ class _Stage(LongOperator):
     """Scripts may pass any setting as a keyword; the others are the panel's."""
 
     __annotations__ = {name: settings.setting_property(name, options={"HIDDEN", "SKIP_SAVE"}) for name in OPTIONS}
+    __annotations__["cage"] = StringProperty(description="Name the cage's object", options={"HIDDEN", "SKIP_SAVE"})
     bl_options = {"UNDO"}
     until = "fit"
     resume = True
@@ -97,9 +125,9 @@ class _Stage(LongOperator):
         return is_idle(cls)
 
     def plan(self, context: Context) -> list[Work]:
-        given = settings.values_given_to(self)
+        given, cage = settings.values_given_to(self), self.cage  # type: ignore[attr-defined]
         return [
-            stage_work(context, obj, values_for(context, obj) | given, self.until, self.resume)
+            stage_work(context, obj, values_for(context, obj) | given, self.until, self.resume, cage=cage)
             for obj in chosen_sources(context)
         ]
 

@@ -114,6 +114,22 @@ class MESH_TO_NURBS_OT_show_face(_OnResult, Operator):
         return {"FINISHED"}
 
 
+class MESH_TO_NURBS_OT_show_strut(_OnResult, Operator):
+    """Select the patches of this strut and look at it"""
+
+    bl_idname = "mesh_to_nurbs.show_strut"
+    bl_label = "Show Strut"
+    bl_options = {"UNDO", "INTERNAL"}
+
+    index: IntProperty(name="Strut", min=0)
+
+    def execute(self, context: Context) -> set[str]:
+        for strut in polled(polled(active_result(context)).record.report).struts[self.index :][:1]:
+            middle = tuple((a + b) / 2 for a, b in zip(strut.start, strut.end, strict=True))
+            _look_at(context, strut.patches, middle, strut.length + strut.area**0.5)
+        return {"FINISHED"}
+
+
 def _look_at(context: Context, patches: tuple[int, ...], place: tuple[float, ...], radius: float) -> None:
     objects = polled(active_result(context)).patches(context.scene)
     views.show(context, "surface")
@@ -161,6 +177,7 @@ CLASSES = (
     MESH_TO_NURBS_OT_use_preset,
     MESH_TO_NURBS_OT_show_finding,
     MESH_TO_NURBS_OT_show_face,
+    MESH_TO_NURBS_OT_show_strut,
     MESH_TO_NURBS_OT_add_vertex_groups,
     MESH_TO_NURBS_OT_remove_result,
 )

@@ -6,7 +6,7 @@ from bpy.types import Context, Operator, Paint
 
 from .scene import marks, views
 from .scene.results import active_source, polled
-from .scene.source import PAINT_GROUP
+from .scene.source import NON_DESIGN_GROUP, PAINT_GROUP
 from .scene.viewport import object_mode, select_only
 
 
@@ -49,6 +49,12 @@ class MESH_TO_NURBS_OT_paint(Operator):
     bl_label = "Paint Detail"
     bl_options = {"UNDO"}
 
+    non_design: BoolProperty(name="Non-Design", description="Paint what must not become struts", options={"SKIP_SAVE"})
+
+    @classmethod
+    def description(cls, context: Context, properties: Operator) -> str:
+        return "Paint what must not become struts; press again to finish" if properties.non_design else str(cls.__doc__)
+
     @classmethod
     def poll(cls, context: Context) -> bool:
         return can_mark(cls, context)
@@ -58,7 +64,7 @@ class MESH_TO_NURBS_OT_paint(Operator):
         if obj.mode == "WEIGHT_PAINT":
             object_mode(context)
             return {"FINISHED"}
-        obj.vertex_groups.active = marks.ensure_group(obj, PAINT_GROUP)
+        obj.vertex_groups.active = marks.ensure_group(obj, NON_DESIGN_GROUP if self.non_design else PAINT_GROUP)
         enter(context, "WEIGHT_PAINT")
         ensure_brush(context.tool_settings.weight_paint, PAINT_GROUP, "WEIGHT_PAINT")
         return {"FINISHED"}

@@ -116,6 +116,18 @@ def plate(half=1.0, thickness=0.4, radius=0.35, around=32, rings=1):
     return points.reshape(-1, 3), _triangles(quads)
 
 
+def sheet(position, cells=32):
+    """The image of the unit square under `position(u, v)`."""
+    index = np.arange((cells + 1) ** 2).reshape(cells + 1, -1)
+    quads = np.stack([index[:-1, :-1], index[1:, :-1], index[1:, 1:], index[:-1, 1:]], axis=-1)
+    return np.column_stack(position(*np.array(np.divmod(index.ravel(), cells + 1)) / cells)), _triangles(quads)
+
+
+def quads_of(faces):
+    """Those that the triangles of a box, sphere, torus or sheet were cut from."""
+    return faces.reshape(-1, 6)[:, [0, 1, 2, 5]]
+
+
 def enclosed_volume(vertices, faces):
     return np.linalg.det((vertices - vertices.mean(axis=0))[faces]).sum() / 6
 

@@ -2,6 +2,7 @@
 
 from bpy.types import Context, Panel, UILayout
 
+from ..core.settings import FIXED_LAYOUTS, OPTIONS
 from ..operators import running
 from ..operators.helping import PRESET_ROWS, PRESETS
 from ..operators.scene import features, status, views
@@ -10,7 +11,14 @@ from ..operators.scene.settings import millimetres_per_unit, values_of
 from .sidebar import Sidebar, form, paragraph, readable_result
 
 _LONGEST_LIKELY = 10_000  # millimetres
-_MAIN_SETTINGS = ("tolerance", "patches")
+_MAIN_SETTINGS = ("method", "tolerance", "patches", "grid")
+_NOT_FOR_A_SHEET = ("features", "continuity", "solver", "seed")
+_VIEW_ROWS = (
+    ("mesh", "surface"),
+    ("skeleton", "sections", "flat"),
+    ("tiles", "triangles", "quads"),
+    ("deviation", "zebra"),
+)
 _ELSEWHERE = ("units",)
 _STAGE_BUTTONS = (("tiles", "build_tiles"), ("quads", "build_quads"), ("fit", "fit_patches"))
 
@@ -44,8 +52,11 @@ class MESH_TO_NURBS_PT_main(Sidebar, Panel):
             in_use = all(getattr(settings, setting) == value for setting, value in PRESETS[name].items())
             row.operator("mesh_to_nurbs.use_preset", text=label, depress=in_use).preset = name
         column = form(layout)
-        column.prop(settings, "tolerance", placeholder="None" if settings.patches else "Automatic")
-        column.prop(settings, "patches")
+        column.prop(settings, "method")
+        size = {"sheet": "grid", "cage": "cage"}.get(settings.method, "patches")
+        is_fixed = size != "cage" and getattr(settings, size)
+        column.prop(settings, "tolerance", placeholder="None" if is_fixed else "Automatic")
+        column.prop(settings, size, placeholder={"grid": "Automatic", "cage": "This Mesh"}.get(size, ""))
         if not result:
             layout.operator("mesh_to_nurbs.add_example", icon="ADD")
 
@@ -86,13 +97,11 @@ class MESH_TO_NURBS_PT_compare(_WithResult, Panel):
     def draw(self, context: Context) -> None:
         state, result = context.scene.mesh_to_nurbs, polled(active_result(context))
         column = self.layout.column(align=True)
-        for rows in (views.VIEWS[:1] + views.VIEWS[4:5], views.VIEWS[1:4], views.VIEWS[5:]):
+        for names in _VIEW_ROWS:
             row = column.row(align=True)
             row.active = not state.side_by_side
-            for view, _, _ in rows:
-                cell = row.row(align=True)
-                cell.enabled = views.has_view(result, view)
-                cell.prop_enum(state, "view", view)
+            for view in (view for view in names if views.has_view(result, view)):
+                row.prop_enum(state, "view", view)
         self.layout.prop(state, "side_by_side", toggle=True, icon="IMGDISPLAY")
 
 
@@ -115,6 +124,8 @@ class MESH_TO_NURBS_PT_export(Sidebar, Panel):
             text = f"That is {max(sides) / 1000:,.0f} m long. The mesh is probably in millimeters"
             paragraph(context, self.layout, text, "ERROR")
         self.layout.operator("mesh_to_nurbs.export", text="Export...", icon="EXPORT")
+        if result and views.has_view(result, "skeleton"):
+            self.layout.operator("mesh_to_nurbs.export_skeleton", text="Export Skeleton...")
 
 
 class MESH_TO_NURBS_PT_marks(_WithSource, Panel):
@@ -127,6 +138,8 @@ class MESH_TO_NURBS_PT_marks(_WithSource, Panel):
         text = "Finish Painting" if painting else "Paint Detail"
         row.operator("mesh_to_nurbs.paint", text=text, icon="BRUSH_DATA", depress=painting)
         row.operator("mesh_to_nurbs.clear_paint", text="", icon="TRASH")
+        if shown_settings(context).method == "beams" and not painting:
+            layout.operator("mesh_to_nurbs.paint", text="Paint Non-Design", icon="BRUSH_DATA").non_design = True
         row = layout.row(align=True)
         row.operator("mesh_to_nurbs.detect_features", icon="VIEWZOOM")
         row.operator("mesh_to_nurbs.clear_features", text="", icon="TRASH")
@@ -160,6 +173,11 @@ class MESH_TO_NURBS_PT_adjust(_WithModel, Panel):
         column.operator("mesh_to_nurbs.refine_here", icon="EYEDROPPER")
         column.operator("mesh_to_nurbs.refit_selected", icon="MOD_SHRINKWRAP")
         column.operator("mesh_to_nurbs.rejoin_seams", icon="AUTOMERGE_ON")
+        column.operator("mesh_to_nurbs.quads_as_cage", icon="MOD_LATTICE")
+        if views.has_view(polled(active_result(context)), "sections"):
+            column = layout.column(align=True)
+            column.operator("mesh_to_nurbs.thicken_struts", icon="MOD_THICKNESS")
+            column.operator("mesh_to_nurbs.rebuild_struts", icon="MOD_SKIN")
         form(layout).prop(state, "accuracy")
         layout.operator("mesh_to_nurbs.make_mesh", icon="MESH_ICOSPHERE").accuracy = state.accuracy
 
@@ -171,7 +189,7 @@ class MESH_TO_NURBS_PT_stages(_WithSource, Panel):
         layout, result = self.layout, active_result(context)
         stale = _stale(result)[0] if result else ()
         column = layout.column(align=True)
-        for stage, operator in _STAGE_BUTTONS:
+        for stage, operator in _STAGE_BUTTONS[shown_settings(context).method in FIXED_LAYOUTS :]:
             done = result and result.record.has(stage)
             icon = "RADIOBUT_OFF" if not done else "FILE_REFRESH" if stage in stale else "CHECKMARK"
             column.operator(f"mesh_to_nurbs.{operator}", icon=icon)
@@ -186,8 +204,9 @@ class MESH_TO_NURBS_PT_settings(_WithSource, Panel):
 
     def draw(self, context: Context) -> None:
         settings, column = shown_settings(context), form(self.layout)
-        for name in values_of(settings):
-            if name not in _MAIN_SETTINGS + _ELSEWHERE:
+        hidden = _MAIN_SETTINGS + _ELSEWHERE + (_NOT_FOR_A_SHEET if settings.method == "sheet" else ())
+        for name, option in OPTIONS.items():
+            if name not in hidden and option.method in ("", settings.method):
                 column.prop(settings, name)
 
 

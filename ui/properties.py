@@ -2,7 +2,7 @@
 
 import bpy
 from bpy.props import BoolProperty, EnumProperty, PointerProperty, StringProperty
-from bpy.types import Context, PropertyGroup
+from bpy.types import Context, Object, PropertyGroup
 
 from ..core.settings import OPTIONS
 from ..operators.scene import views
@@ -22,6 +22,12 @@ def _show_one(state: PropertyGroup, context: Context) -> None:
 
 class MeshToNurbsSettings(PropertyGroup):
     __annotations__ = {name: setting_property(name) for name in OPTIONS}
+    __annotations__["cage"] = PointerProperty(
+        type=Object,
+        name="Cage",
+        description="Make a patch of each of this mesh's quads. Without one, the part is its own cage",
+        poll=lambda _, obj: obj.type == "MESH",
+    )
 
 
 class MeshToNurbsScene(PropertyGroup):

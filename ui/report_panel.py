@@ -1,5 +1,7 @@
 """The verdict, the figures and a button for each finding."""
 
+from math import pi
+
 from bpy.types import Context, Panel
 
 from ..operators.scene import status
@@ -36,7 +38,11 @@ class MESH_TO_NURBS_PT_report(Sidebar, Panel):
         ways, change = (report.model_to_mesh, report.mesh_to_model), report.volume_change_percent
         rows = {
             "Patches": f"{report.patches:,}",
-            "CAD Faces": f"{report.faces:,}" if report.exact_faces else "",
+            "CAD Faces": f"{report.faces:,}" if report.faces < report.patches else "",
+            "On Struts": f"{report.strut_share:.0%}" if report.struts else "",
+            "Stretch, Shear": f"{report.stretch:.2f}, {report.shear_degrees:.0f}\N{DEGREE SIGN}"
+            if report.stretch
+            else "",
             "Solids": str(report.solids) if report.solids > 1 else "",
             "Genus": str(report.genus),
             "Tolerance": length_text(report.tolerance, result, context) if report.tolerance else "",
@@ -64,6 +70,16 @@ class MESH_TO_NURBS_PT_report(Sidebar, Panel):
                     else ""
                 )
                 polled(column).operator("mesh_to_nurbs.show_face", text=face.kind.title() + size).index = index
+        if report.struts:
+            header, body = layout.panel("mesh_to_nurbs_struts", default_closed=True)
+            header.label(text=f"Struts ({len(report.struts)})")
+            column = body.column(align=True) if body else None
+            for index, strut in enumerate(report.struts if column else ()):
+                length, across = (
+                    length_text(one, result, context) for one in (strut.length, 2 * (strut.area / pi) ** 0.5)
+                )
+                text = f"{index}: {length} x \N{LATIN CAPITAL LETTER O WITH STROKE} {across}"
+                polled(column).operator("mesh_to_nurbs.show_strut", text=text).index = index
         if report.notes:
             header, body = layout.panel("mesh_to_nurbs_notes", default_closed=True)
             header.label(text=f"Notes ({len(report.notes)})")

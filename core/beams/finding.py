@@ -98,13 +98,13 @@ def _between_limits(surveys: list[_Survey], factor: float) -> list[Bools]:
 
 def _runs(surveys: list[_Survey], free: list[Bools], surface: Surface, held: Bools) -> list[tuple[_Survey, int, int]]:
     """The first and last station of each strut. Limits move in until no two cut the same face."""
-    blocked, found = touches(surface.faces, held), []
+    blocked, found = touches(surface.faces, held), list[tuple[_Survey, int, int]]()
     for survey, within in zip(surveys, free, strict=True):
         sections, steps = survey.sections, np.diff(survey.line[:, :3], axis=0)
         usable = within & sections.tubular & (np.bincount(sections.station, blocked[sections.face], len(within)) == 0)
         advance = dot(np.diff(sections.points, axis=0), steps[:, None]).min(axis=1) / (dot(steps, steps) + TINY)
         linked = np.r_[False, usable[:-1] & usable[1:] & (advance > _LEAST_ADVANCE), False]
-        found += [(survey, *ends) for ends in np.flatnonzero(np.diff(linked)).reshape(-1, 2).tolist()]
+        found += [(survey, first, last) for first, last in np.flatnonzero(np.diff(linked)).reshape(-1, 2).tolist()]
     taken, runs = np.zeros(len(surface.faces), dtype=bool), []
     for survey, first, last in sorted(found, key=lambda run: run[1] - run[2]):
         while first < last and taken[survey.faces_at(first)].any():
@@ -151,7 +151,11 @@ def _strut(survey: _Survey, first: int, last: int, settings: Settings, tolerance
 
 def _fewer(sections: Floats, rows: int) -> Floats:
     """That many sections whose loft comes nearest to all, and has the same ends."""
-    stations, wanted, flat = np.linspace(0, 1, len(sections)), np.linspace(0, 1, rows), sections.reshape(len(sections), -1)
+    stations, wanted, flat = (
+        np.linspace(0, 1, len(sections)),
+        np.linspace(0, 1, rows),
+        sections.reshape(len(sections), -1),
+    )
     chosen, loft = CubicSpline(stations, flat)(wanted), CubicSpline(wanted, np.eye(rows))(stations)
     if 2 < rows <= len(sections) / 2:
         chosen[1:-1] += np.linalg.pinv(loft[:, 1:-1]) @ (flat - loft @ chosen)

@@ -29,7 +29,9 @@ def hollowed(features: Features, beams: Beams) -> tuple[Features, Beams]:
         limits = [loop[0][0][:-1] for loop in loops]
         beside = np.intersect1d(*(piece[surface.twins[ring_at == 2 * number + end] // 3] for end in (0, 1)))
         middle = strut.axis[len(strut.axis) // 2]
-        tube = min(beside, key=lambda one: norm(surface.vertices[surface.faces[piece == one]] - middle).min(), default=-1)
+        tube = min(
+            beside, key=lambda one: norm(surface.vertices[surface.faces[piece == one]] - middle).min(), default=-1
+        )
         own = Surface(surface.vertices, surface.faces[piece == tube])
         if tube < 0 or not _is_tube(own, np.concatenate(limits)) or held[own.faces].any():
             continue

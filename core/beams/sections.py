@@ -60,7 +60,9 @@ class Caster:
 
         nearest = argmax_by(station[segment] * RAYS + ray, -distance, count * RAYS).reshape(count, RAYS)
         lengths = np.append(distance, np.inf)[nearest]
-        closed = (lengths < _REACH * radii[:, None]).all(axis=1) & (np.append(sweep[segment], 0)[nearest] > 0).all(axis=1)
+        closed = (lengths < _REACH * radii[:, None]).all(axis=1) & (np.append(sweep[segment], 0)[nearest] > 0).all(
+            axis=1
+        )
         lengths = np.where(closed[:, None], lengths, radii[:, None]) + TINY
         closed &= np.abs(np.log(lengths / np.roll(lengths, 1, axis=1))).max(axis=1) < _MOST_JUMP
         flare = np.abs(dot(self._normals[np.append(face[segment], 0)[nearest]], tangents[:, None]))

@@ -34,7 +34,7 @@ def assemble(patches: Mapping[int, Patch], stored: Brep) -> Brep:
     twin[~(gaps <= _LARGEST_GAP * size)] = -1
     changed = [patches.get(number) is not patch for number, patch in enumerate(stored.patches)]
     detail = stored.detail.keeping(~np.isin(np.arange(len(stored.detail.shapes)), stored.detail.shape_of[changed]))
-    detail = Detail(detail.shapes, detail.shape_of[numbers], detail.creases[halves] & (twin >= 0))
+    detail = replace(detail, shape_of=detail.shape_of[numbers], creases=detail.creases[halves] & (twin >= 0))
     if np.array_equal(twin, topology.twin):
         return Brep(kept, topology, detail)
 
@@ -56,7 +56,7 @@ def side_points(brep: Brep, count: int) -> Floats:
 
 def moved(patch: Patch, matrix: Floats) -> Patch:
     """The patch under a 4 x 4 affine map."""
-    return Patch(patch.u, patch.v, patch.points @ matrix[:3, :3].T + matrix[:3, 3])
+    return replace(patch, points=patch.points @ matrix[:3, :3].T + matrix[:3, 3])
 
 
 def placed(brep: Brep, matrix: Floats) -> Brep:
@@ -71,7 +71,7 @@ def placed(brep: Brep, matrix: Floats) -> Brep:
     twin = brep.topology.twin.reshape(-1, 4)[:, ::-1].ravel()
     topology = QuadTopology(brep.topology.quads[:, [0, 3, 2, 1]], np.where(twin < 0, -1, twin ^ 3))
     return Brep(
-        tuple(Patch(patch.v, patch.u, patch.points.transpose(1, 0, 2)) for patch in patches),
+        tuple(Patch.of(patch.v, patch.u, patch.net.transpose(1, 0, 2)) for patch in patches),
         topology,
         replace(detail, creases=detail.creases.reshape(-1, 4)[:, ::-1].ravel()),
     )
@@ -89,5 +89,9 @@ def together(breps: Sequence[Brep]) -> Brep:
         shapes += brep.detail.shapes
         corners, halves = corners + topology.corner_count, halves + len(topology.twin)
     patches = tuple(patch for brep in breps for patch in brep.patches)
-    detail = Detail(shapes, np.concatenate(shape_of), np.concatenate([brep.detail.creases for brep in breps]))
+    creases, in_blocks = (
+        np.concatenate([one.detail.creases for one in breps]),
+        any(one.detail.in_blocks for one in breps),
+    )
+    detail = Detail(shapes, np.concatenate(shape_of), creases, in_blocks)
     return Brep(patches, QuadTopology(np.concatenate(quads), np.concatenate(twins)), detail)

@@ -1,14 +1,14 @@
 """Patches and how they are joined."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
 
 import numpy as np
 
-from ..arrays import Floats, Ints, cross, dot
+from ..arrays import Bools, Floats, Ints, cross, dot
 from .basis import Basis
 from .detail import Detail
-from .patch import Patch, evaluate_grid
+from .patch import Patch, evaluate_grid, projected
 from .topology import QuadTopology
 
 _CHUNK = 8192  # points evaluated at once, so that their gathered nets stay in the cache
@@ -22,10 +22,14 @@ class PatchGroup:
     v: Basis
     members: Ints  # (P,)
     points: Floats  # (P, u.size, v.size, 3)
+    nets: Floats  # the same, or with weights the homogeneous points
+
+    def __getitem__(self, chosen: Bools) -> "PatchGroup":
+        return PatchGroup(self.u, self.v, self.members[chosen], self.points[chosen], self.nets[chosen])
 
     def grid(self, u: Floats, v: Floats, du: int = 0, dv: int = 0) -> Floats:
         """(P, M, N, 3): see `Patch.grid`."""
-        return evaluate_grid(self.points, self.u.at(u, du), self.v.at(v, dv))
+        return projected(lambda i, j: evaluate_grid(self.nets, self.u.at(u, i), self.v.at(v, j)), du, dv)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,18 +50,20 @@ class Brep:
 
     @cached_property
     def groups(self) -> tuple[PatchGroup, ...]:
-        members: dict[tuple[Basis, Basis], list[int]] = {}
+        members: dict[tuple[Basis, Basis, bool], list[int]] = {}
         for number, patch in enumerate(self.patches):
-            members.setdefault((patch.u, patch.v), []).append(number)
-        return tuple(
-            PatchGroup(u, v, np.array(numbers), np.stack([self.patches[number].points for number in numbers]))
-            for (u, v), numbers in members.items()
-        )
+            members.setdefault((patch.u, patch.v, patch.weights is None), []).append(number)
+        groups = []
+        for (u, v, plain), numbers in members.items():
+            points = np.stack([self.patches[number].points for number in numbers])
+            nets = points if plain else np.stack([self.patches[number].net for number in numbers])
+            groups.append(PatchGroup(u, v, np.array(numbers), points, nets))
+        return tuple(groups)
 
     def groups_among(self, patches: Ints) -> list[PatchGroup]:
         """The groups of these patches alone."""
         parts = ((group, np.isin(group.members, patches)) for group in self.groups)
-        return [replace(one, members=one.members[own], points=one.points[own]) for one, own in parts if own.any()]
+        return [one[own] for one, own in parts if own.any()]
 
     @cached_property
     def corners(self) -> Floats:
@@ -93,18 +99,16 @@ class Brep:
 
     def scaled(self, factor: float, then_add: Floats | float = 0.0) -> "Brep":
         """A copy, scaled about the origin by a positive factor and then moved."""
-        patches = tuple(Patch(patch.u, patch.v, patch.points * factor + then_add) for patch in self.patches)
+        patches = tuple(patch.scaled(factor, then_add) for patch in self.patches)
         return Brep(patches, self.topology, self.features and self.features.scaled(factor, then_add))
 
 
 def _evaluate(group: PatchGroup, member: Ints, uv: Floats, derivatives: tuple[tuple[int, int], ...]) -> Floats:
     """Use only the control points whose support holds each (u, v)."""
-    windows, values = [], []
-    for axis, basis in enumerate((group.u, group.v)):
-        found = {order: basis.window(uv[:, axis], order) for order in {d[axis] for d in derivatives}}
-        windows.append(found[derivatives[0][axis]][0])
-        values.append({order: along for order, (_, along) in found.items()})
-    index = ((member[:, None] * group.u.size + windows[0]) * group.v.size)[:, :, None] + windows[1][:, None, :]
-    nets = np.take(group.points.reshape(-1, 3), index, axis=0).reshape(len(uv), group.u.degree + 1, -1)
-    curves = {du: (along[:, None] @ nets).reshape(len(uv), -1, 3) for du, along in values[0].items()}
-    return np.stack([(values[1][dv][:, None] @ curves[du])[:, 0] for du, dv in derivatives])
+    along_u, along_v = cache(partial(group.u.window, uv[:, 0])), cache(partial(group.v.window, uv[:, 1]))
+    rows, columns, width = along_u(derivatives[0][0])[0], along_v(derivatives[0][1])[0], group.nets.shape[-1]
+    index = ((member[:, None] * group.u.size + rows) * group.v.size)[:, :, None] + columns[:, None, :]
+    nets = np.take(group.nets.reshape(-1, width), index, axis=0).reshape(len(uv), group.u.degree + 1, -1)
+    curves = cache(lambda du: (along_u(du)[1][:, None] @ nets).reshape(len(uv), -1, width))
+    spline = cache(lambda du, dv: (along_v(dv)[1][:, None] @ curves(du))[:, 0])
+    return np.stack([projected(spline, du, dv) for du, dv in derivatives])

@@ -16,6 +16,7 @@ class Detail:
     shapes: tuple[Shape, ...]
     shape_of: Ints  # (Q,) or -1
     creases: Bools  # (4 Q,) for each half-edge
+    in_blocks: bool = False  # do STEP and IGES join regular blocks of patches into one face each?
 
     @classmethod
     def none(cls, quads: int) -> "Detail":

@@ -1,4 +1,4 @@
-"""The model as CAD sees it: the patches of each shape merged into one face, with lines and circles where they fit."""
+"""The model as CAD sees it: the patches of each shape or block merged into one face, with lines and circles."""
 
 from dataclasses import dataclass
 
@@ -8,12 +8,14 @@ from ..arrays import Bools, Floats, Ints, cross, dot, norm, unit
 from ..mesh.connectivity import next_half_edge
 from .assemble import side_points
 from .basis import Basis
+from .blocks import blocks
 from .brep import Brep
-from .patch import SQUARE
+from .patch import SQUARE, Patch
 from .shapes import Cylinder, Plane, Shape
 
 _EXACT = 5e-7  # of the longest side
 _SAMPLES = 9
+_LINE = Basis.uniform(1, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +48,8 @@ class Edge:
 class Face:
     """Loops are half-edges, one for each edge, with the face on their left. An outer loop comes first."""
 
-    patch: int  # the patch itself, or one of those that stand for the shape
-    shape: Shape | None
+    patch: int  # one of its patches
+    surface: Shape | Patch
     loops: list[list[int]]
     has_outer_loop: bool = True  # a whole cylinder has none
 
@@ -58,12 +60,26 @@ class Boundary:
     edges: list[Edge]
     edge_of: Ints  # (4 Q,) for the half-edges in loops
     forward: Bools  # (4 Q,) does it run the way its edge does?
+    face_of: Ints  # (Q,)
+    squares: Floats  # (Q, 4, 2) the corners of each patch in the (u, v) of its face's spline
+
+    def trace(self, brep: Brep, half: int) -> tuple[Basis, Floats]:
+        """A half-edge in its face's (u, v), running the way its edge does and in step with it, from 0 to 1."""
+        along, arc = bool(self.forward[half]), self.edges[self.edge_of[half]].arc
+        basis, shares = _in_step(brep, half, along, arc) if arc else (_LINE, np.array([0.0, 1.0]))
+        start, end = self.squares[half // 4, [half % 4, (half + 1) % 4]][:: 1 if along else -1]
+        return basis, start + shares[:, None] * (end - start)
 
 
 def boundary(brep: Brep) -> Boundary:
     topology, detail = brep.topology, brep.detail
     twin, own, beyond = topology.twin, np.repeat(detail.shape_of, 4), detail.beyond(topology)
-    halves, kept = np.arange(len(twin)), (own < 0) | (own != beyond)
+    splines, face_of, squares = blocks(brep), detail.shape_of.copy(), np.tile(SQUARE, (len(brep.patches), 1, 1))
+    face_of += len(splines)
+    for number, block in enumerate(splines):
+        face_of[block.cells // 4], squares[block.cells // 4] = number, block.corners()
+    halves = np.arange(len(twin))
+    kept = (twin < 0) | (face_of[halves // 4] != face_of[twin // 4]) | (halves // 4 == twin // 4)
     following = next_half_edge(halves, 4)
     while len(rows := np.flatnonzero(kept & ~kept[following])):
         following[rows] = next_half_edge(twin[following[rows]], 4)
@@ -94,7 +110,8 @@ def boundary(brep: Brep) -> Boundary:
             arc = _arc(detail.shapes[circle[run[0]]], points[run].reshape(-1, 3)) if circle[run[0]] >= 0 else None
             edges.append(Edge(int(run[0]), ends, bool(straight[run[0]]), arc))
 
-    faces = [Face(outline[0] // 4, None, [outline]) for outline in outlines if own[outline[0]] < 0]
+    of_splines = sorted((face_of[outline[0] // 4], outline) for outline in outlines if own[outline[0]] < 0)
+    faces = [Face(outline[0] // 4, splines[number].surface(brep), [outline]) for number, outline in of_splines]
     for number, shape in enumerate(detail.shapes):
         chosen = [k for k, outline in enumerate(outlines) if own[outline[0]] == number]
         areas = [_enclosed(shape, points[loops[k]].reshape(-1, 3)) for k in chosen]
@@ -102,11 +119,11 @@ def boundary(brep: Brep) -> Boundary:
         faces.append(
             Face(outlines[chosen[0]][0] // 4, shape, [outlines[chosen[k]] for k in order], not np.isnan(areas).any())
         )
-    return Boundary(faces, edges, edge_of, forward)
+    return Boundary(faces, edges, edge_of, forward, face_of, squares)
 
 
-def trace(brep: Brep, half: int, along: bool, arc: Arc) -> tuple[Basis, Floats]:
-    """A patch's side in (u, v), running the arc's way, with the share of the arc's angle as its parameter."""
+def _in_step(brep: Brep, half: int, along: bool, arc: Arc) -> tuple[Basis, Floats]:
+    """The share of the way along a patch's side, as a spline in the share of the arc's angle."""
     patch = brep.patches[half // 4]
     pieces = Basis.uniform(5, 2 * patch.side(half % 4)[0].spans, 5)
     start, end = SQUARE[[half % 4, (half + 1) % 4]][:: 1 if along else -1]
@@ -114,7 +131,7 @@ def trace(brep: Brep, half: int, along: bool, arc: Arc) -> tuple[Basis, Floats]:
     angles = arc.angles(brep.evaluate(np.full(len(uv), half // 4), uv)[0])
     shares = (angles - angles[0]) / (angles[-1] - angles[0])
     basis = Basis(5, tuple(np.interp(pieces.knots, pieces.nodes, shares).tolist()))
-    return basis, np.linalg.solve(basis.at(shares), uv).clip(0, 1)
+    return basis, np.linalg.solve(basis.at(shares), pieces.nodes).clip(0, 1)
 
 
 def _loops(following: Ints, kept: Bools) -> list[Ints]:

@@ -36,6 +36,17 @@ def check_destination(path: PathLike) -> None:
     check_writable(path)
 
 
+def check_skeleton_destination(path: PathLike) -> None:
+    check_suffix(path, (".json", ".vtk"))
+
+
+def check_suffix(path: PathLike, suffixes: tuple[str, ...]) -> None:
+    """Like `check_destination`, for a file that is no model."""
+    if Path(path).suffix.lower() not in suffixes:
+        raise _refusal(path, f"its suffix does not suit it. End it in {' or '.join(suffixes)}")
+    check_writable(path)
+
+
 def check_writable(path: PathLike) -> None:
     """Like `check_destination`, for a file of any suffix."""
     with _draft_of(path) as (draft, _):

@@ -1,7 +1,6 @@
 """IGES 5.3: B-rep solids (entity 186) and open shells (514), or loose B-spline surfaces (128)."""
 
 from collections.abc import Iterator
-from functools import cache
 
 import numpy as np
 
@@ -10,14 +9,12 @@ from ..brep.basis import Basis
 from ..brep.bodies import Shell, bodies
 from ..brep.bounds import control_box
 from ..brep.brep import Brep
-from ..brep.faces import Boundary, Edge, boundary, trace
-from ..brep.patch import SQUARE, Patch
+from ..brep.faces import Boundary, Edge, boundary
+from ..brep.patch import Patch
 from ..brep.shapes import Cylinder, Shape, frame
 from ..errors import ExportError
 from .iges_sections import DEFINITION, DEPENDENT, DEPENDENT_LIST, IN_PARAMETER_SPACE, INDEPENDENT, MOST_LINES, Entities
 from .text import real, reals, resolution
-
-_LINE = Basis.uniform(1, 1)
 
 
 def iges_file(brep: Brep, units: str, name: str, file_name: str, loose: bool) -> Iterator[str]:
@@ -49,29 +46,25 @@ def _add_shell(entities: Entities, brep: Brep, model: Boundary, shell: Shell) ->
     edge_list = _add_edge_list(entities, brep, [model.edges[edge] for edge in edges])
     place = {edge: str(number) for number, edge in enumerate(edges, 1)}
 
-    @cache
-    def side_trace(side: int, along: bool) -> list[str]:
-        return _planar_curve(_LINE, SQUARE[[side, (side + 1) % 4]][:: 1 if along else -1])
-
     def use(half: int, on_patch: bool, backwards: bool) -> list[str]:
         """An edge in a loop, with its trace in a patch's (u, v), running the way the edge does."""
-        along, arc = bool(model.forward[half]), model.edges[model.edge_of[half]].arc
+        along = bool(model.forward[half])
         fields = ["0", edge_list, place[model.edge_of[half]], str(int(along != backwards))]
         if not on_patch:
             return [*fields, "0"]
-        curve = _planar_curve(*trace(brep, half, along, arc)) if arc else side_trace(half % 4, along)
+        basis, uv = model.trace(brep, half)
+        curve = _curve(basis, np.pad(uv, ((0, 0), (0, 1))), None, planar=True)
         return [*fields, "1", "1", entities.add(126, curve, IN_PARAMETER_SPACE)]
 
     fields = [str(len(faces))]
     for face in faces:
         # Loops go by the surface's own normal, which in a hole points into the material.
-        hole = isinstance(face.shape, Cylinder) and face.shape.hole
-        surface = (
-            _add_shape(entities, face.shape) if face.shape else entities.add(128, _surface(brep.patches[face.patch]))
-        )
+        own = face.surface
+        hole = isinstance(own, Cylinder) and own.hole
+        surface = entities.add(128, _surface(own)) if isinstance(own, Patch) else _add_shape(entities, own)
         loops = []
         for loop in face.loops:
-            uses = [field for half in loop[:: -1 if hole else 1] for field in use(half, not face.shape, hole)]
+            uses = [field for half in loop[:: -1 if hole else 1] for field in use(half, isinstance(own, Patch), hole)]
             loops.append(entities.add(508, [str(len(loop)), *uses], form=1))
         bounded = entities.add(510, [surface, str(len(loops)), str(int(face.has_outer_loop)), *loops], form=1)
         fields += [bounded, str(int(shell.inward == hole))]
@@ -107,19 +100,20 @@ def _add_shape(entities: Entities, shape: Shape) -> str:
     return entities.add(190, [point, axis, start], form=1)
 
 
-def _planar_curve(basis: Basis, uv: Floats) -> list[str]:
-    return _curve(basis, np.pad(uv, ((0, 0), (0, 1))), planar=True)
-
-
-def _curve(basis: Basis, points: Floats, planar: bool = False) -> list[str]:
+def _curve(basis: Basis, points: Floats, weights: Floats | None, planar: bool = False) -> list[str]:
     """`planar` says that it lies in the plane z = 0."""
-    flags = [str(int(planar)), "0", "1", "0"]  # planar, closed, polynomial, periodic
-    numbers = [*reals(basis.knots), *["1.0"] * basis.size, *reals(points), "0.0", "1.0"]
+    flags = [str(int(planar)), "0", str(int(weights is None)), "0"]  # planar, closed, polynomial, periodic
+    numbers = [*reals(basis.knots), *_weights(weights, basis.size), *reals(points), "0.0", "1.0"]
     return [str(basis.size - 1), str(basis.degree), *flags, *numbers, *reals((0.0, 0.0, float(planar)))]
 
 
 def _surface(patch: Patch) -> list[str]:
     u, v = patch.u, patch.v
-    flags = ["0", "0", "1", "0", "0"]  # closed in u and v, polynomial, periodic in u and v
-    numbers = [*reals(u.knots + v.knots), *["1.0"] * (u.size * v.size), *reals(patch.points.transpose(1, 0, 2))]
+    flags = ["0", "0", str(int(patch.weights is None)), "0", "0"]  # closed in u and v, polynomial, periodic in both
+    weights, points = _weights(patch.weights, u.size * v.size), reals(patch.points.transpose(1, 0, 2))
+    numbers = [*reals(u.knots + v.knots), *weights, *points]
     return [*map(str, (u.size - 1, v.size - 1, u.degree, v.degree)), *flags, *numbers, "0.0", "1.0", "0.0", "1.0"]
+
+
+def _weights(weights: Floats | None, count: int) -> list[str]:
+    return ["1.0"] * count if weights is None else reals(weights.T)

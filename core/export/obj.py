@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterator
 
+import numpy as np
+
 from ..arrays import Floats
 from ..brep.brep import Brep
 from ..brep.tessellate import Tessellation
@@ -16,9 +18,10 @@ def free_form_obj(brep: Brep, name: str) -> Iterator[str]:
     first = 1
     for number, patch in enumerate(brep.patches):
         count = patch.u.size * patch.v.size
-        yield from _vertices(patch.points.transpose(1, 0, 2).reshape(-1, 3))  # u runs fastest
+        net, kind = (patch.points, "") if patch.weights is None else (np.dstack([patch.points, patch.weights]), "rat ")
+        yield from _vertices(net.transpose(1, 0, 2).reshape(count, -1))  # u runs fastest
         yield (
-            f"g patch_{number}\ncstype bspline\ndeg {patch.u.degree} {patch.v.degree}\n"
+            f"g patch_{number}\ncstype {kind}bspline\ndeg {patch.u.degree} {patch.v.degree}\n"
             f"surf 0.0 1.0 0.0 1.0 {' '.join(map(str, range(first, first + count)))}\n"
             f"parm u {' '.join(reals(patch.u.knots))}\nparm v {' '.join(reals(patch.v.knots))}\nend\n"
         )
@@ -40,4 +43,4 @@ def _header(name: str) -> str:
 
 def _vertices(points: Floats) -> Iterator[str]:
     for start in range(0, len(points), _CHUNK):
-        yield "".join([f"v {x!r} {y!r} {z!r}\n" for x, y, z in points[start : start + _CHUNK].tolist()])
+        yield "".join([f"v {' '.join(map(repr, row))}\n" for row in points[start : start + _CHUNK].tolist()])

@@ -79,7 +79,16 @@ def cut_open(features: Features, rings: Ints | None = None) -> tuple[Floats, Int
     features = features.halved(
         on_curve[features.surface.edges].all(axis=1) & ~features.is_curve & (features.surface.degree == 2)
     )
+    vertices, faces, cuts = opened(features, None, curves(features))
+    cuts.weld[rings[:, 1]] = rings[:, 0]
+    paths = cuts.paths + tuple(np.append(ring, ring[0]) for ring in rings[:, 0])
+    return vertices, faces, replace(cuts, paths=paths, sharp=np.pad(cuts.sharp, (0, len(rings))), rings=len(rings))
+
+
+def opened(features: Features, corners: Ints | None, curves: Bools | None = None) -> tuple[Floats, Ints, Cuts]:
+    """Like `cut_open`, with the same faces. The `curves` have those corners, or else wherever they kink."""
     surface = features.surface
+    curves = features.is_curve | (surface.degree == 1) if curves is None else curves
     joined = surface.twins[~features.is_curve[surface.edge_of[surface.twins[:, 0]]]]
     sector = components(
         np.column_stack([joined.ravel(), next_half_edge(joined[:, ::-1].ravel(), 3)]), surface.faces.size
@@ -94,12 +103,9 @@ def cut_open(features: Features, rings: Ints | None = None) -> tuple[Floats, Int
 
     points = _on_their_shapes(surface.vertices, weld, shape_of, features.shapes)
     exact_sides = np.bincount(weld[shape_of >= 0], minlength=len(points))
-    paths, sharp = _curves(features, curves(features), points, exact_sides)
+    paths, sharp = _curves(features, curves, points, exact_sides, corners)
     cuts = Cuts(weld, features.shapes, shape_of, paths, sharp, np.empty(0))
-    vertices, angles, twins = surface.vertices[weld], _angles(cuts, points[weld], faces), weld.copy()
-    twins[rings[:, 1]] = rings[:, 0]
-    paths, sharp = paths + tuple(np.append(ring, ring[0]) for ring in rings[:, 0]), np.pad(sharp, (0, len(rings)))
-    return vertices, faces, Cuts(twins, features.shapes, shape_of, paths, sharp, angles, len(rings))
+    return surface.vertices[weld], faces, replace(cuts, angles=_angles(cuts, points[weld], faces))
 
 
 def _on_their_shapes(vertices: Floats, weld: Ints, shape_of: Ints, shapes: tuple[Shape, ...]) -> Floats:
@@ -112,11 +118,14 @@ def _on_their_shapes(vertices: Floats, weld: Ints, shape_of: Ints, shapes: tuple
     return points
 
 
-def _curves(features: Features, chosen: Bools, points: Floats, exact_sides: Ints) -> tuple[tuple[Ints, ...], Bools]:
+def _curves(
+    features: Features, chosen: Bools, points: Floats, exact_sides: Ints, corners: Ints | None
+) -> tuple[tuple[Ints, ...], Bools]:
     surface = features.surface
     edges, sharp = surface.edges[chosen], (features.is_crease | (surface.degree == 1))[chosen]
     stops = [np.intersect1d(edges[sharp], edges[~sharp])]
-    for path, steps in chains(edges, stops[0]):
+    stops += [] if corners is None else [corners]
+    for path, steps in chains(edges, stops[0]) if corners is None else ():
         if exact_sides[path[len(path) // 2]] < 2:
             stops.append(path[kinks(points[path], path[0] == path[-1], bool(sharp[steps[0]]))])
     found = chains(edges, np.concatenate(stops))

@@ -67,7 +67,9 @@ def minor_places(features: Features) -> Floats:
     """The middles of the edges that `retreat` would blame on a free crease or on a small plane."""
     surface, count, sides = features.surface, len(features.shapes), features.sides
     areas = np.bincount(features.shape_of + 1, surface.areas, count + 1)[1:]
-    small = (areas < _SMALL_PLANE * surface.areas.sum()) & np.array([isinstance(one, Plane) for one in features.shapes], bool)
+    small = (areas < _SMALL_PLANE * surface.areas.sum()) & np.array(
+        [isinstance(one, Plane) for one in features.shapes], bool
+    )
     chosen = features.is_curve & np.append(small, True)[sides].all(axis=1)
     return surface.vertices[surface.edges[chosen]].mean(axis=1)
 

@@ -1,5 +1,7 @@
 """From a layout to what the fit needs to know about its corners and shells."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..arrays import Floats, Ints, dot
@@ -15,7 +17,7 @@ from .joints import Family
 from .network import Network
 
 
-def network_of(layout: Layout, family: Family, pinned_sites: Ints) -> Network:
+def network_of(layout: Layout, family: Family, pinned_sites: Ints, in_blocks: bool) -> Network:
     """The pinned sites stay where they are, as do those at sharp turns of an uncut mesh's border."""
     apart = QuadTopology.from_quads(layout.corners)
     angles = filled_angles(layout.vertices, layout.faces, layout.cuts)[layout.sites]
@@ -24,7 +26,9 @@ def network_of(layout: Layout, family: Family, pinned_sites: Ints) -> Network:
     held = ~even & (layout.cuts is None)
     held[pinned_sites] = True
     pinned = np.bincount(topology.quads.ravel(), held[corners]) > 0
-    return Network(topology, family, (angles / apart.valence)[corners], even[corners], pinned, detail)
+    return Network(
+        topology, family, (angles / apart.valence)[corners], even[corners], pinned, replace(detail, in_blocks=in_blocks)
+    )
 
 
 def corner_points(layout: Layout, network: Network) -> Floats:

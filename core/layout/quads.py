@@ -57,6 +57,15 @@ def laid_flat(triangles: MacroTriangles, pairing: Pairing) -> Layout:
 
 def sample_layout(layout: Layout, cells: int) -> tuple[Floats, Ints]:
     """The mesh at the nodes of a grid on each quad: points (Q, cells + 1, cells + 1, 3), and their faces."""
+    if layout.uv.min() < -1e-9 or layout.uv.max() > 1 + 1e-9:  # u goes round a ring
+        uv = np.concatenate([layout.uv + np.array([turn, 0]) for turn in (0, -1, 1)])
+        thrice = replace(layout, faces=np.tile(layout.faces, (3, 1)), labels=np.tile(layout.labels, 3), uv=uv)
+        points, faces = _sampled(thrice, cells)
+        return points, faces % len(layout.faces)
+    return _sampled(layout, cells)
+
+
+def _sampled(layout: Layout, cells: int) -> tuple[Floats, Ints]:
     uv = layout.uv * cells
     low = np.ceil(np.minimum(np.minimum(uv[:, 0], uv[:, 1]), uv[:, 2]) - 1e-9).astype(np.int64).clip(0)
     high = np.floor(np.maximum(np.maximum(uv[:, 0], uv[:, 1]), uv[:, 2]) + 1e-9).astype(np.int64).clip(None, cells)

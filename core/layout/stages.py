@@ -18,7 +18,10 @@ class Regions:
     beams: Beams | None = field(default=None, kw_only=True)  # tiles and triangles leave out the struts
 
     def scaled(self, factor: float, then_add: Floats | float = 0.0) -> Self:
-        cuts, beams = self.cuts and self.cuts.scaled(factor, then_add), self.beams and self.beams.scaled(factor, then_add)
+        cuts, beams = (
+            self.cuts and self.cuts.scaled(factor, then_add),
+            self.beams and self.beams.scaled(factor, then_add),
+        )
         return replace(self, vertices=self.vertices * factor + then_add, cuts=cuts, beams=beams)
 
 

@@ -80,5 +80,7 @@ def _tube(rows: list[tuple[Ints, Floats]], seams: Floats, each: int) -> tuple[In
     around += around.mean(axis=1, keepdims=True) < seams[0]
     seams = np.append(seams, seams[0] + 1)
     column, band = np.searchsorted(seams, around.mean(axis=1)) - 1, row_of[faces].min(axis=1) // each
-    uv = np.stack([(around - seams[column, None]) / np.diff(seams)[column, None], row_of[faces] / each - band[:, None]], -1)
+    uv = np.stack(
+        [(around - seams[column, None]) / np.diff(seams)[column, None], row_of[faces] / each - band[:, None]], -1
+    )
     return np.concatenate([own for own, _ in rows])[faces], band * (len(seams) - 1) + column, uv

@@ -16,12 +16,13 @@ _CLOSER = 3  # times as many steps for the second look, which tells a crossing f
 
 def crossing_patches(brep: Brep, among: Ints | None = None) -> tuple[Ints, Floats]:
     """The pairs (N, 2) of patches that cross, and a point (N, 3) on each crossing. Each pair has one of `among`."""
-    steps = np.ceil(estimate_steps(brep, _ACCURACY * longest_side(brep))).clip(4, _MOST_STEPS).astype(np.int64)
+    most = np.array([(patch.u.size, patch.v.size) for patch in brep.patches]).clip(_MOST_STEPS)
+    steps = np.ceil(estimate_steps(brep, _ACCURACY * longest_side(brep))).clip(4, most).astype(np.int64)
     pairs, points = _look(brep, steps, among, _near(brep, among))
     if not len(pairs):
         return pairs, points
     suspects = np.unique(pairs)
-    return _look(brep, (_CLOSER * steps).clip(None, 2 * _MOST_STEPS), among, suspects)
+    return _look(brep, (_CLOSER * steps).clip(None, 2 * most), among, suspects)
 
 
 def _near(brep: Brep, among: Ints | None) -> Ints:

@@ -83,7 +83,7 @@ class Gauge:
 
         best = self._from_model[_near_top(self._from_model.distance, limit, 0)[:_MOST_PEAKS]]
         around = np.array([(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1)])
-        width = np.array([1 / _cells(patch.u.size) for patch in brep.patches])
+        width = np.array([1 / _cells(max(patch.u.size, patch.v.size)) for patch in brep.patches])
         for look in range(_CLOSER_LOOKS + 1):
             uv = (best.uv[:, None] + around * width[best.patch, None, None] / 2 ** (look + 1)).clip(0, 1).reshape(-1, 2)
             patch = np.repeat(best.patch, len(around))
@@ -168,7 +168,8 @@ def _grids(brep: Brep, patches: Ints) -> tuple[Ints, Floats, Floats]:
     """Patch, uv and position of the middles of a grid's cells."""
     parts = []
     for group in brep.groups:
-        t = (np.arange(_cells(group.u.size)) + 0.5) / _cells(group.u.size)
+        cells = _cells(max(group.u.size, group.v.size))
+        t = (np.arange(cells) + 0.5) / cells
         uv, chosen = np.stack(np.meshgrid(t, t, indexing="ij"), axis=-1).reshape(-1, 2), np.isin(group.members, patches)
         members = group.members[chosen]
         parts.append(

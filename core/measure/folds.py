@@ -10,6 +10,7 @@ _SUSPECT = np.cos(np.radians(35))  # a cell across which the normal turns furthe
 _FOLDED = np.cos(np.radians(70))  # and one that still does, after the last look, is a fold
 _COARSE_CELLS = 7
 _TIPPED = 0.2
+_PINCH = 0.04
 _LOOKS = 3
 _MOST_CELLS = 12  # followed up in one patch, the worst first
 _FLATTEST_CORNER = np.sin(np.radians(1.0))
@@ -40,7 +41,11 @@ def find_folds(brep: Brep, among: Ints | None = None) -> tuple[Ints, Floats]:
         )
         patches.append(patch)
         places.append(uv)
-    return np.concatenate(patches), np.concatenate(places)
+    patch, uv = np.concatenate(patches), np.concatenate(places)
+    # Two patches that make a solid meet in four points that can have no normal.
+    pinched = (brep.topology.valence[brep.topology.quads] == 2).all(axis=1) & (brep.topology.twin >= 0).all()
+    excused = pinched[patch] & (np.minimum(uv, 1 - uv).max(axis=1) < _PINCH)
+    return patch[~excused], uv[~excused]
 
 
 def _agreement(normals: Floats) -> Floats:

@@ -17,6 +17,8 @@ _MOST_STRETCH = 4  # doublings of the seeds along a slender patch
 _CANDIDATES = 4
 _WIDE_CANDIDATES = 48
 _RETRIES = 6
+_MOST_FELT, _FEELINGS = 150, 5
+_STENCIL = np.mgrid[-2:3, -2:3].reshape(2, -1).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +65,20 @@ class Projector:
         tried = self._from_seeds(np.repeat(points[rows], seeds.shape[1], axis=0), seeds.ravel(), 6)
         best = seeds.shape[1] * np.arange(len(rows)) + tried.distance.reshape(seeds.shape).argmin(axis=1)
         landing.adopt(rows, Landing(*(values[best] for values in vars(tried).values())))
+        self._feel_around(points, landing, rows[np.argsort(-landing.distance[rows])[:_MOST_FELT]])
+
+    def _feel_around(self, points: Floats, landing: Landing, rows: Ints) -> None:
+        """Without derivatives, which mislead at a sharp ridge."""
+        spans = np.array([(patch.u.spans, patch.v.spans) for patch in self._brep.patches])
+        reach, patch = 0.25 / spans[landing.patch[rows]], np.repeat(landing.patch[rows], len(_STENCIL))
+        for _ in range(_FEELINGS):
+            uv = (landing.uv[rows, None] + reach[:, None] * _STENCIL).clip(0, 1)
+            at = self._brep.evaluate(patch, uv.reshape(-1, 2))[0].reshape(len(rows), len(_STENCIL), 3)
+            distance = norm(at - points[rows, None])
+            each, best = np.arange(len(rows)), distance.argmin(axis=1)
+            landing.uv[rows], landing.points[rows] = uv[each, best], at[each, best]
+            landing.distance[rows] = distance[each, best]
+            reach = reach * np.where(np.abs(_STENCIL[best]) < 2, 0.5, 1.0)
 
     @cached_property
     def _trees_by_group(self) -> list[tuple[int, cKDTree]]:
@@ -70,18 +86,20 @@ class Projector:
         return [(start, cKDTree(self._points[start:end], balanced_tree=False)) for start, end in spans]
 
     def _from_seeds(self, points: Floats, seeds: Ints, steps: int) -> Landing:
-        step = _newton_step(points - self._points[seeds], self._du[seeds], self._dv[seeds]).clip(-0.06, 0.06)
+        step = newton_step(points - self._points[seeds], self._du[seeds], self._dv[seeds]).clip(-0.06, 0.06)
         return descend(self._brep, points, self._patch[seeds], (self._uv[seeds] + step).clip(0, 1), steps)
 
 
 def _seeds(group: PatchGroup) -> list[np.ndarray]:
     """Patch, uv, position and tangents at the middles of grid cells that are not far from square."""
-    counts = np.array([min(_SEEDS_PER_SPAN * basis.spans, 10 * max(basis.size // 6, 1)) for basis in (group.u, group.v)])
+    counts = np.array(
+        [min(_SEEDS_PER_SPAN * basis.spans, 10 * max(basis.size // 6, 1)) for basis in (group.u, group.v)]
+    )
     along_u, along_v = (norm(np.diff(group.points, axis=axis)).sum(axis=axis).mean(axis=1) + TINY for axis in (1, 2))
     aspect = np.log2(along_u * counts[1]) - np.log2(along_v * counts[0])
     stretch, parts = (np.sign(aspect) * (np.abs(aspect) - 1).clip(0, _MOST_STRETCH)).astype(np.int64), []
     for doublings in np.unique(stretch):
-        own = PatchGroup(group.u, group.v, group.members[stretch == doublings], group.points[stretch == doublings])
+        own = group[stretch == doublings]
         u, v = ((np.arange(count) + 0.5) / count for count in counts << np.maximum([doublings, -doublings], 0))
         uv = np.stack(np.meshgrid(u, v, indexing="ij"), axis=-1).reshape(-1, 2)
         frame = (own.grid(u, v, *order).reshape(-1, 3) for order in FRAME)
@@ -100,7 +118,7 @@ def descend(brep: Brep, points: Floats, patch: Ints, uv: Floats, steps: int) -> 
         rows = rows[norm(aside) > 0.04 * best.distance[rows] + 1e-7]
         if not len(rows):
             break
-        step = _newton_step(points[rows] - best.points[rows], du[rows], dv[rows])
+        step = newton_step(points[rows] - best.points[rows], du[rows], dv[rows])
         step *= (trust[rows] / np.maximum(np.abs(step).max(axis=1) / 0.15, 1.0))[:, None]
         patch, uv = _across_seams(brep, best.patch[rows], best.uv[rows] + step)
         at, new_du, new_dv = brep.evaluate(patch, uv, FRAME)
@@ -110,7 +128,7 @@ def descend(brep: Brep, points: Floats, patch: Ints, uv: Floats, steps: int) -> 
     return best
 
 
-def _newton_step(offset: Floats, du: Floats, dv: Floats) -> Floats:
+def newton_step(offset: Floats, du: Floats, dv: Floats) -> Floats:
     e, f, g, a, b = dot(du, du), dot(du, dv), dot(dv, dv), dot(offset, du), dot(offset, dv)
     return np.column_stack([g * a - f * b, e * b - f * a]) / (e * g * (1 + 1e-9) - f * f + TINY)[:, None]
 

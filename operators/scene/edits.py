@@ -115,24 +115,27 @@ def _reshaped(obj: Object, stored: "Patch", centre: Floats) -> "Patch":
     from ...core.brep.patch import Patch
 
     points = _points(obj)
-    _check(obj, points)
+    _check(obj, points, stored.weights is not None)
     spline = obj.data.splines[0]
     u, v = _basis(obj, spline, "v"), _basis(obj, spline, "u")
-    shown = showable(stored)
+    shown, weights = (
+        showable(stored),
+        None if stored.weights is None else points[:, 3].astype(np.float64).reshape(u.size, -1),
+    )
     if (u.degree, u.size, v.degree, v.size) != (shown.u.degree, shown.u.size, shown.v.degree, shown.v.size):
-        return Patch(u, v, points[:, :3].reshape(u.size, v.size, 3) + centre)
+        return Patch(u, v, points[:, :3].reshape(u.size, v.size, 3) + centre, weights)
     shifts = points[:, :3].astype(np.float64) - control_points(shown, centre)[:, :3]
     if (u.spans, v.spans) == (shown.u.spans, shown.v.spans) and not _is_reshaped(obj):
         return stored
-    return Patch(u, v, shown.points + shifts.reshape(shown.points.shape))
+    return Patch(u, v, shown.points + shifts.reshape(shown.points.shape), weights)
 
 
-def _check(obj: Object, points: Floats) -> None:
+def _check(obj: Object, points: Floats, rational: bool) -> None:
     if not len(points):
         fault = "is no longer one Surface: undo the change, or delete it and press Rejoin Seams"
     elif any(modifier.show_viewport for modifier in obj.modifiers) or obj.data.shape_keys:
         fault = "has a modifier or a shape key, which NURBS files cannot hold: remove it"
-    elif not np.allclose(points[:, 3], 1):
+    elif not ((points[:, 3] > 0).all() if rational else np.allclose(points[:, 3], 1)):
         fault = "has weighted control points: set their W to 1"
     elif not np.isfinite(points).all():
         fault = "has a control point that is not a number: undo the change"

@@ -12,6 +12,8 @@ from ...core.heat import heat_colours, heat_limit
 from .results import ROLE
 
 REGION_ATTRIBUTES = {"tiles": "nurbs_tile", "triangles": "nurbs_triangle", "quads": "nurbs_quad"}
+UV_MAP = "NURBS"
+_SQUARES = 16
 
 
 def new_mesh(name: str, vertices: Floats, faces: Ints, edges: Ints | None = None) -> Mesh:
@@ -36,7 +38,7 @@ def add_object(collection: Collection, name: str, data: Any, location: Any) -> O
     return obj
 
 
-def add_stage_object(collection: Collection, name: str, role: str, data: Mesh | None, centre: Floats) -> Object:
+def add_stage_object(collection: Collection, name: str, role: str, data: Any, centre: Floats) -> Object:
     obj = add_object(collection, name, data, centre)
     obj[ROLE] = role
     obj.hide_render = True
@@ -51,12 +53,23 @@ def add_regions(collection: Collection, part: str, role: str, regions: Any, cent
     mesh = new_mesh(name, regions.vertices - centre, regions.faces)
     mesh.attributes.new(REGION_ATTRIBUTES[role], "INT", "FACE").data.foreach_set("value", regions.labels.astype("i4"))
     _colour(mesh, "CORNER", np.repeat(region_colours(regions), 3, axis=0))
+    if role == "quads":
+        mesh.uv_layers.new(name=UV_MAP).data.foreach_set("uv", regions.uv.astype("f4").ravel())
     add_stage_object(collection, name, role, mesh, centre)
 
     vertices, edges, beads = outline(regions)
     borders = new_mesh(f"{name} Borders", vertices - centre, beads, edges)
     _colour(borders, "POINT", np.full((len(vertices), 3), 0.08))
     add_stage_object(collection, borders.name, role, borders, centre).hide_select = True
+
+
+def add_flat(collection: Collection, part: str, layout: Any, centre: Floats) -> None:
+    """The flattening of a sheet, as a chequerboard on the mesh."""
+    mesh = new_mesh(f"{part} Flattening", layout.vertices - centre, layout.faces)
+    mesh.uv_layers.new(name=UV_MAP).data.foreach_set("uv", layout.uv.astype("f4").ravel())
+    dark = np.floor(_SQUARES * layout.uv.mean(axis=1)).sum(axis=1) % 2
+    _colour(mesh, "CORNER", np.repeat(np.where(dark[:, None], (0.22, 0.42, 0.78), (0.93, 0.93, 0.9)), 3, axis=0))
+    add_stage_object(collection, mesh.name, "flat", mesh, centre)
 
 
 def add_deviation(collection: Collection, part: str, measured: tuple[Floats, Ints, Floats], centre: Floats) -> None:
@@ -71,7 +84,7 @@ def add_zebra(collection: Collection, brep: Any, centre: Floats) -> None:
     """Blender shades each Surface by its own facets, which would show kinks that are not there."""
     from ...core.display import shaded_grid
 
-    vertices, quads, normals = shaded_grid(brep, int(np.clip(400 / np.sqrt(len(brep.patches)), 8, 32)))
+    vertices, quads, normals = shaded_grid(brep)
     mesh = new_mesh(f"{collection.name} Zebra", vertices - centre, quads)
     mesh.normals_split_custom_set_from_vertices(normals.tolist())
     add_stage_object(collection, mesh.name, "zebra", mesh, centre)

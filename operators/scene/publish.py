@@ -11,8 +11,9 @@ from mathutils import Matrix
 from ...core.arrays import Floats
 from ...core.heat import heat_limit, histogram
 from . import status
+from .beams import add_beams
 from .edits import is_edited
-from .meshes import REGION_ATTRIBUTES, add_deviation, add_regions, remove_objects
+from .meshes import REGION_ATTRIBUTES, add_deviation, add_flat, add_regions, remove_objects
 from .record import Record, Summary
 from .results import EARLIER, PATCHES, RECORD, SOURCE, Result, layer_of
 from .settings import millimetres_per_unit
@@ -28,12 +29,13 @@ class Inputs:
     mesh_key: str
     marks_key: str
     adjusted: bool = False
+    is_own_cage: bool = False
 
 
-def result_to_fill(context: Context, source: Object, previous: Result | None) -> Collection:
-    """The previous result's collection, unless the user has edited it or asked to keep it."""
+def result_to_fill(context: Context, source: Object, previous: Result | None, by_hand_only: bool = False) -> Collection:
+    """The previous result's collection, unless the user has edited it, or only its patches, or asked to keep it."""
     if previous and previous.collection.is_editable:
-        kept = previous.collection.mesh_to_nurbs.keep or previous.record.summary.adjusted
+        kept = previous.collection.mesh_to_nurbs.keep or (previous.record.summary.adjusted and not by_hand_only)
         if not (kept or is_edited(previous, context.scene)):
             return previous.collection
         previous.collection[EARLIER] = True
@@ -63,6 +65,10 @@ def publish(context: Context, collection: Collection, inputs: Inputs, products: 
     for role in REGION_ATTRIBUTES:
         if role in products:
             add_regions(collection, part, role, products[role], centre)
+    if beams := _last_regions(products).beams:
+        add_beams(collection, part, beams, centre, max(record.summary.extent))
+    if "flat" in record.summary.views:
+        add_flat(collection, part, products["quads"], centre)
     if "model" in products:
         add_deviation(collection, part, products["deviation"], centre)
         if result.patch_collection is None:
@@ -105,16 +111,24 @@ def _empty(context: Context, result: Result) -> None:
         bpy.data.meshes.remove(block)
 
 
+def _last_regions(products: dict[str, Any]) -> Any:
+    return products.get("quads") or products["tiles"]
+
+
 def _summary(context: Context, inputs: Inputs, products: dict[str, Any]) -> Summary:
     from ...core.mesh.geometry import vertex_areas
 
-    vertices, deviation = products["tiles"].vertices, products.get("deviation")
+    last, deviation = _last_regions(products), products.get("deviation")
+    vertices, beams = last.vertices, last.beams
+    views = {"skeleton": beams, "sections": beams and beams.struts, "flat": inputs.values.get("method") == "sheet"}
     centre = (vertices.min(axis=0) + vertices.max(axis=0)) / 2
     return Summary(
         values=inputs.values,
         mesh_key=inputs.mesh_key,
         marks_key=inputs.marks_key,
         adjusted=inputs.adjusted,
+        is_own_cage=inputs.is_own_cage,
+        views=tuple(view for view, there in views.items() if there),
         millimetres_per_unit=millimetres_per_unit(inputs.values["units"], context.scene),
         centre=centre.astype(np.float32).tolist(),  # exactly what an object's location can hold
         extent=np.ptp(vertices, axis=0).tolist(),

@@ -36,6 +36,8 @@ class Summary:
     histogram: list[float]
     heat_limit: float
     adjusted: bool = False  # the model holds the user's edits
+    is_own_cage: bool = False  # the model is the mesh's subdivision surface
+    views: tuple[str, ...] = ()  # those that only some methods have
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,10 @@ class Record:
         from ...core.storage import loads
 
         return loads(self.block[key])
+
+    def load_all(self, keys: tuple[str, ...]) -> dict[str, Any]:
+        """Those that the method has made."""
+        return {key: self.load(key) for key in keys if key in self.block}
 
 
 @lru_cache(maxsize=32)

@@ -75,14 +75,15 @@ def current_result(source: Object, scene: Scene) -> Result | None:
 
 
 def result_of(obj: Object, scene: Scene) -> Result | None:
-    """The result that a patch or a stage object belongs to, or that was made from a mesh."""
+    """The result that a patch or a stage object belongs to, or that was made from a mesh or with a cage."""
     if RECORD in obj or ROLE in obj:
         results = results_in(scene)
         holders = [result for result in results if obj.name in result.collection.all_objects]
         makers = [result for result in results if result.record.block == obj.get(RECORD)]
         if holders or makers:
             return (holders or makers)[0]
-    return current_result(obj, scene)
+    users = (result for result in results_in(scene) if result.settings.cage == obj and not result.is_earlier)
+    return current_result(obj, scene) or next(users, None)
 
 
 def source_of(obj: Object, scene: Scene) -> Object | None:

@@ -1,6 +1,7 @@
 """The user's mesh as arrays, after its modifiers and in the world's coordinates."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from bpy.types import Depsgraph, Mesh, Object
@@ -13,6 +14,8 @@ from .arrays import digest, read_array
 
 PAINT_GROUP = "NURBS Detail"
 PIN_GROUP = "NURBS Corners"
+NON_DESIGN_GROUP = "NURBS Non-Design"
+_GROUPS = PAINT_GROUP, PIN_GROUP, NON_DESIGN_GROUP
 _SHADING = "So many edges are Sharp that this was taken for shading: give those that must stay sharp a Crease"
 _PINNED = 0.999  # modifiers blend weights, and only the vertex itself is pinned
 
@@ -28,8 +31,8 @@ class Source:
     warning: str
 
 
-def read_source(obj: Object, depsgraph: Depsgraph | None) -> Source:
-    """Without a depsgraph, before the modifiers. Raises MeshError for an object without faces."""
+def read_source(obj: Object, depsgraph: Depsgraph | None, cage: Object | None = None) -> Source:
+    """Without a depsgraph, before the modifiers. A cage goes into the marks' key. Raises MeshError."""
     evaluated = obj.evaluated_get(depsgraph) if depsgraph else obj
     matrix = np.array(evaluated.matrix_world, dtype=np.float64)
     mesh = evaluated.to_mesh()
@@ -49,6 +52,9 @@ def read_source(obj: Object, depsgraph: Depsgraph | None) -> Source:
     detected = bool(obj.data.get(features.COMPLETE))
     of_features = [marks.sharp, marks.flat, marks.round, np.ones(1) if detected else None]
     marks_key = digest(marks.paint, marks.pinned, *(of_features if any(one is not None for one in of_features) else ()))
+    if marks.non_design is not None or cage:
+        more = np.frombuffer((marks_key + (read_source(cage, depsgraph).mesh_key if cage else "")).encode(), np.uint8)
+        marks_key = digest(more, marks.non_design)
     return Source(vertices, faces[:, ::-1] if mirrored else faces, marks, mesh_key, marks_key, detected, warning)
 
 
@@ -65,25 +71,26 @@ def group_weights(obj: Object, mesh: Mesh, name: str) -> Floats:
 
 
 def _marks(obj: Object, mesh: Mesh, positions: Floats) -> Marks:
-    paint, pins = group_weights(obj, mesh, PAINT_GROUP), group_weights(obj, mesh, PIN_GROUP)
+    paint, pins, kept = (group_weights(obj, mesh, name) for name in _GROUPS)
     pinned = np.flatnonzero(pins >= _PINNED)
-    if obj.modifiers and not (paint.any() or pins.any()):
-        paint, pinned = _carried_over(obj, positions)
-    return Marks(paint=paint if paint.any() else None, pinned=pinned if len(pinned) else None)
+    if obj.modifiers and not (paint.any() or pins.any() or kept.any()):
+        paint, pinned, kept = _carried_over(obj, positions)
+    non_design = np.flatnonzero(kept >= 0.5) if kept.any() else None
+    return Marks(paint=paint if paint.any() else None, pinned=pinned if len(pinned) else None, non_design=non_design)
 
 
-def _carried_over(obj: Object, positions: Floats) -> tuple[Floats, Ints]:
+def _carried_over(obj: Object, positions: Floats) -> tuple[Floats, Ints, Floats]:
     """The marks by nearest vertex, since Remesh and some other modifiers drop vertex groups."""
     from scipy.spatial import KDTree
 
     if obj.mode == "EDIT" and obj.vertex_groups:
         obj.update_from_editmode()
-    paint, pins = group_weights(obj, obj.data, PAINT_GROUP), group_weights(obj, obj.data, PIN_GROUP)
+    paint, pins, kept = weights = np.array([group_weights(obj, obj.data, name) for name in _GROUPS])
     originals = read_array(obj.data.vertices, "co", np.float32, 3)
-    if not (paint.any() or pins.any()) or not (np.isfinite(originals).all() and np.isfinite(positions).all()):
-        return np.zeros(0), np.zeros(0, dtype=np.int64)
-    pinned = KDTree(positions).query(originals[pins >= _PINNED])[1]
-    return paint[KDTree(originals).query(positions)[1]], np.unique(pinned)
+    if not weights.any() or not (np.isfinite(originals).all() and np.isfinite(positions).all()):
+        return np.zeros(0), np.zeros(0, dtype=np.int64), np.zeros(0)
+    pinned, nearest = KDTree(positions).query(originals[pins >= _PINNED])[1], KDTree(originals).query(positions)[1]
+    return paint[nearest], np.unique(pinned), kept[nearest]
 
 
 def _with_features(marks: Marks, obj: Object, mesh: Mesh, positions: Floats, faces: Ints) -> Marks:
@@ -91,7 +98,7 @@ def _with_features(marks: Marks, obj: Object, mesh: Mesh, positions: Floats, fac
     if obj.modifiers and not (len(sharp) or kinds.any()) and np.isfinite(positions).all():
         sharp, kinds = _features_carried_over(obj, positions, faces)
     flat, round_ = (np.flatnonzero(kinds == kind) for kind in (FLAT, ROUND))
-    given = {"sharp": sharp, "flat": flat, "round": round_}
+    given: dict[str, Any] = {"sharp": sharp, "flat": flat, "round": round_}
     return replace(marks, **{name: numbers for name, numbers in given.items() if len(numbers)})
 
 

@@ -15,7 +15,7 @@ from .results import RECORD, SOURCE, Result, active_result, results_in
 from .source import Source, read_source
 from .viewport import redraw_sidebars
 
-_FIT_ONLY = {"continuity", "smoothing", "solver"}
+_FIT_ONLY = {"continuity", "smoothing", "solver", "grid", "weights"}
 _QUIET_SECONDS = 0.3
 _HEAVY = 100_000  # vertices, above which reading a mesh after each brush stroke would stutter
 
@@ -41,6 +41,7 @@ def stale_stages(summary: Summary, values: dict[str, Any], changed: str) -> tupl
     if changed:
         return STAGES, changed
     differ = [name for name, value in values.items() if name != "units" and summary.values.get(name, value) != value]
+    differ = [name for name in differ if OPTIONS[name].method in ("", values["method"])]
     # With a patch count, the tolerance adds knots and leaves the layout alone.
     layout = [name for name in differ if name not in _FIT_ONLY and not (name == "tolerance" and values["patches"])]
     if layout:
@@ -60,7 +61,8 @@ def measure_status(context: Context, result: Result) -> Status:
     source = result.source(context.scene)
     try:
         depsgraph = context.evaluated_depsgraph_get()
-        changed = changed_input(result.record.summary, read_source(source, depsgraph)) if source else ""
+        cage = result.settings.cage if result.settings.method == "cage" and result.settings.cage != source else None
+        changed = changed_input(result.record.summary, read_source(source, depsgraph, cage)) if source else ""
     except MeshToNurbsError:
         changed = "Mesh"
     return Status(changed, is_edited(result, context.scene))
@@ -84,7 +86,12 @@ def note_changes(scene: Scene, depsgraph: Depsgraph) -> None:
             touched.update((original, original.get(RECORD)))
     touched.discard(None)
     for result in results_in(scene) if touched else ():
-        if touched & {result.collection.get(SOURCE), result.record.block, result.patch_collection}:
+        if touched & {
+            result.collection.get(SOURCE),
+            result.settings.cage,
+            result.record.block,
+            result.patch_collection,
+        }:
             _due.add(result.collection.session_uid)
             if bpy.app.timers.is_registered(_refresh):
                 bpy.app.timers.unregister(_refresh)

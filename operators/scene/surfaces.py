@@ -52,6 +52,7 @@ def control_points(patch: "Patch", centre: Floats) -> Floats:
     """(N, 4) as Blender holds them."""
     points = np.ones((patch.points.size // 3, 4), dtype=np.float32)
     points[:, :3] = patch.points.reshape(-1, 3) - centre
+    points[:, 3] = 1.0 if patch.weights is None else patch.weights.ravel()
     return points  # type: ignore[return-value]
 
 

@@ -17,6 +17,9 @@ from .viewport import frame, main_view, object_mode
 
 VIEWS = (
     ("mesh", "Mesh", "Show the mesh itself"),
+    ("skeleton", "Skeleton", "Show the curves through the middle of the part"),
+    ("sections", "Sections", "Show the sections of each strut, which you may move and scale"),
+    ("flat", "Flattening", "Show the squares of the flattened sheet on the mesh"),
     ("tiles", "Tiles", "Show the tiles and the sites that they grew from"),
     ("triangles", "Triangles", "Show the large triangles between the sites"),
     ("quads", "Quads", "Show the quads, each of which becomes a patch"),
@@ -24,20 +27,15 @@ VIEWS = (
     ("deviation", "Deviation", "Color the mesh by its distance from the surface"),
     ("zebra", "Zebra", "Reflect stripes in the surface: they break wherever it has a kink"),
 )
-_NEEDS = {
-    "tiles": "tiles",
-    "triangles": "quads",
-    "quads": "quads",
-    "surface": "fit",
-    "deviation": "fit",
-    "zebra": "fit",
-}
-_SIDE_BY_SIDE = ("mesh", "tiles", "triangles", "quads", "surface", "deviation")
+_SIDE_BY_SIDE = ("mesh", "skeleton", "sections", "flat", "tiles", "triangles", "quads", "surface", "deviation")
 _COLUMNS = 3
 
 
 def has_view(result: Result, view: str) -> bool:
-    return view == "mesh" or result.record.has(_NEEDS[view])
+    summary = result.record.summary
+    if view in ("surface", "deviation", "zebra"):
+        return result.record.has("fit")
+    return view == "mesh" or view in summary.views or view in summary.counts
 
 
 def show(context: Context, view: str) -> None:
@@ -158,10 +156,13 @@ def _spread(context: Context, results: list[Result]) -> dict[str, Floats]:
     width, height = np.abs(right) @ extent * 1.05, np.abs(up) @ extent * 1.1
 
     views = [view for view in _SIDE_BY_SIDE if any(has_view(result, view) for result in results)]
+    views = [view for view in views if "sections" not in views or view not in ("tiles", "triangles")]
     offsets = {view: n % _COLUMNS * width * right - n // _COLUMNS * height * up for n, view in enumerate(views)}
     rows = [(view, list(offset), list(centre + offset - 0.45 * height * up)) for view, offset in offsets.items()]
     context.scene.mesh_to_nurbs.labels = json.dumps(rows)
     # The sidebar covers the right of the viewport.
-    middle = centre + (min(len(views), _COLUMNS) - 0.3) / 2 * width * right - (len(views) > _COLUMNS) / 2 * height * up
+    middle = (
+        centre + (min(len(views), _COLUMNS) - 0.3) / 2 * width * right - (len(views) - 1) // _COLUMNS / 2 * height * up
+    )
     frame(context, middle, max(1.2 * width, 1.25 * height))
     return offsets
