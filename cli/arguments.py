@@ -5,11 +5,16 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any, NoReturn
 
+from ..core.example import PROBLEMS
 from ..core.export.destination import SUFFIXES
+from ..core.field.settings import FIELD_DEFAULTS, FIELD_OPTIONS
+from ..core.field.settings import SUFFIXES as FIELD_SUFFIXES
+from ..core.readers.read import READERS
 from ..core.settings import DEFAULTS, OPTIONS, Option
 from .console import WRONG_USAGE
-from .readers.read import READERS
 
+_MESHES, _FIELDS = ", ".join(READERS), ", ".join(FIELD_SUFFIXES)
+_PROBLEM = f"A problem file (.toml), or an example: {', '.join(PROBLEMS)}"
 _EXIT_CODES = (
     "Exit 0: written and as promised. 1: nothing written. 2: wrong usage. "
     "3: written, but the tolerance is missed or patches are flagged."
@@ -29,6 +34,9 @@ def make_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"%(prog)s {_version()}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     _add_convert(commands.add_parser("convert", help="Convert mesh files", epilog=_EXIT_CODES))
+    _add_surface(commands.add_parser("surface", help="Make a mesh of a density or distance field"))
+    _add_optimize(commands.add_parser("optimize", help="Find the stiffest part in a design space"))
+    _add_verify(commands.add_parser("verify", help="Solve one problem on two shapes, and compare them"))
     demo = commands.add_parser("demo", help="Convert the built-in example to STEP, IGES and a picture")
     demo.add_argument("-o", "--output", type=Path, default="out", metavar="FOLDER", help="Write here (default: out)")
     return parser
@@ -40,7 +48,13 @@ def flag(setting: str) -> str:
 
 def _add_convert(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("inputs", nargs="+", type=Path, metavar="INPUT", help=f"A mesh file ({', '.join(READERS)}) or a folder of them")
+    add(
+        "inputs",
+        nargs="+",
+        type=Path,
+        metavar="INPUT",
+        help=f"A mesh ({_MESHES}), a folder of them, or a field ({_FIELDS})",
+    )
     add(
         "-o",
         "--output",
@@ -55,14 +69,45 @@ def _add_convert(parser: argparse.ArgumentParser) -> None:
     add("--jobs", type=_count, default=1, metavar="N", help="Convert this many files at once (default: 1)")
     add("--quiet", action="store_true", help="Print only what went wrong")
 
-    settings = parser.add_argument_group("settings")
-    for name, option in OPTIONS.items():
-        settings.add_argument(flag(name), default=argparse.SUPPRESS, **_keywords(option, DEFAULTS[name]))
+    _add_options(parser, "settings", OPTIONS, DEFAULTS)
+    _add_options(parser, "fields", FIELD_OPTIONS, FIELD_DEFAULTS)
 
     add = parser.add_argument_group("formats").add_argument
     add("--loose", action="store_true", help="Write IGES as loose surfaces instead of a solid")
     add("--tessellate", action="store_true", help="Write OBJ as triangles instead of free-form surfaces")
     add("--accuracy", type=float, metavar="LENGTH", help="Keep the triangles of STL and OBJ this close to the model")
+
+
+def _add_surface(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", type=Path, metavar="FIELD", help=f"A field ({_FIELDS})")
+    parser.add_argument("-o", "--output", type=Path, required=True, help="Write this file (.stl, .obj)")
+    parser.add_argument("--quiet", action="store_true", help="Print only what went wrong")
+    _add_options(parser, "fields", FIELD_OPTIONS, FIELD_DEFAULTS)
+
+
+def _add_optimize(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("problem", type=Path, metavar="PROBLEM", help=_PROBLEM)
+    parser.add_argument("-o", "--output", type=Path, required=True, help="Write the densities here (.vti)")
+    parser.add_argument("--quiet", action="store_true", help="Print only what went wrong")
+
+
+def _add_verify(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("problem", type=Path, metavar="PROBLEM", help=_PROBLEM)
+    add("shapes", nargs=2, type=Path, metavar="SHAPE", help="A mesh or a field. For a NURBS solid, its STL")
+    add(
+        "--resolution", type=_count, metavar="N", help="Cells along the longest side (default: 1.5 times the problem's)"
+    )
+    add("--report", type=Path, metavar="FILE", help="Write the figures as JSON")
+    _add_options(parser, "fields", FIELD_OPTIONS, FIELD_DEFAULTS)
+
+
+def _add_options(
+    parser: argparse.ArgumentParser, title: str, options: dict[str, Option], defaults: dict[str, Any]
+) -> None:
+    group = parser.add_argument_group(title)
+    for name, option in options.items():
+        group.add_argument(flag(name), default=argparse.SUPPRESS, **_keywords(option, defaults[name]))
 
 
 def _keywords(option: Option, default: object) -> dict[str, Any]:

@@ -13,9 +13,12 @@ import numpy as np
 
 from .. import core
 from ..core import ExportError, Marks, MeshError, Report, Settings
+from ..core.arrays import Ints
+from ..core.field.settings import SUFFIXES, FieldSettings
 from ..core.progress import Progress
+from ..core.readers.mesh_file import MeshFile
+from ..core.readers.read import read_mesh
 from .console import explain
-from .readers.read import read_mesh
 
 Writer = Callable[[Path], object]
 
@@ -29,6 +32,7 @@ class Job:
     units_given: bool = False  # then they overrule the file's own
     cage: Path | None = None
     skeleton: Path | None = None
+    fields: FieldSettings = field(default_factory=FieldSettings)
 
     @property
     def destinations(self) -> list[Path]:
@@ -38,11 +42,11 @@ class Job:
 def run_job(job: Job, progress: Progress | None = None) -> Report | str:
     """The report, or the reason why nothing was written."""
     try:
-        mesh = read_mesh(job.source)
+        mesh, non_design = read_shape(job.source, job.fields)
         vertices, settings = mesh.vertices, job.settings
         if mesh.units and not job.units_given:
             vertices, settings = np.multiply(vertices, mesh.factor), replace(settings, units=mesh.units)
-        marks = Marks(cage=_cage(job.cage, job.units_given)) if job.cage else None
+        marks = Marks(cage=_cage(job.cage, job.units_given) if job.cage else None, non_design=non_design)
         result = core.convert(vertices, mesh.faces, settings, marks=marks, progress=progress)
         writers: dict[Path, Writer] = {
             path: partial(result.model.write, name=job.source.stem, **options) for path, options in job.outputs.items()
@@ -55,6 +59,14 @@ def run_job(job: Job, progress: Progress | None = None) -> Report | str:
     except Exception as error:
         return explain(error)
     return result.report
+
+
+def read_shape(path: Path, settings: FieldSettings) -> tuple[MeshFile, Ints | None]:
+    """A mesh, or the surface of a field with its non-design vertices."""
+    if path.suffix.lower() not in SUFFIXES:
+        return read_mesh(path), None
+    surface = core.contour_field(path, settings)
+    return MeshFile(surface.vertices, surface.faces), surface.non_design
 
 
 def _cage(path: Path, units_given: bool) -> tuple[Any, Any]:

@@ -39,7 +39,7 @@ def run(words: list[str]) -> int:
     parser = make_parser()
     arguments = parser.parse_args(words)
     try:
-        return _demo(arguments) if arguments.command == "demo" else _convert(arguments)
+        return {"demo": _demo, "convert": _convert}.get(arguments.command, _on_a_field)(arguments)
     except (UsageError, MeshToNurbsError) as error:
         complain(parser.prog, error)
         return WRONG_USAGE if isinstance(error, UsageError) else FAILED
@@ -48,8 +48,17 @@ def run(words: list[str]) -> int:
         return INTERRUPTED
 
 
+def _on_a_field(arguments: Namespace) -> int:
+    from . import fields  # imports scipy, which --help should not wait for
+
+    try:
+        return int(getattr(fields, arguments.command)(arguments))
+    except MemoryError as error:
+        raise MeshToNurbsError("There is not enough memory: take a coarser grid") from error
+
+
 def _demo(arguments: Namespace) -> int:
-    from .demo import write_demo  # imports scipy, which --help should not wait for
+    from .demo import write_demo
 
     with ProgressBar() as bar:
         report, paths = write_demo(arguments.output, bar)

@@ -4,26 +4,27 @@ import math
 import os
 from argparse import Namespace
 from collections import Counter
+from collections.abc import Callable, Container
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from ..core import Settings, SettingsError
 from ..core.export.destination import check_destination, check_skeleton_destination, check_writable
+from ..core.field.settings import FIELD_OPTIONS, FieldSettings
+from ..core.field.settings import SUFFIXES as FIELD_SUFFIXES
+from ..core.readers.read import meshes_in
 from ..core.settings import OPTIONS
 from .arguments import flag
 from .console import UsageError
 from .job import Job, make_folder
-from .readers.read import meshes_in
 
 _NAME = "{name}"
+_Settings = TypeVar("_Settings")
 
 
 def plan_jobs(arguments: Namespace) -> list[Job]:
     """Raises UsageError, MeshError for a folder without meshes, or ExportError for a place that cannot be written."""
-    try:
-        settings = Settings(**{name: value for name, value in vars(arguments).items() if name in OPTIONS})
-    except SettingsError as error:
-        raise UsageError(error) from error
+    settings = _given(Settings, OPTIONS, arguments)
     for name, method in (("cage", "cage"), ("skeleton", "beams")):
         if getattr(arguments, name) and settings.method != method:
             raise UsageError(f"{flag(name)} applies to one method only: add --method {method}")
@@ -31,6 +32,7 @@ def plan_jobs(arguments: Namespace) -> list[Job]:
     patterns = [os.path.join(text, f"{_NAME}.step") if text in folders else text for text in arguments.output]
     options = _format_options(patterns, arguments)
     sources = _named_sources(arguments.inputs)
+    fields = field_settings(arguments, list(sources))
     jobs = [
         Job(
             source,
@@ -40,6 +42,7 @@ def plan_jobs(arguments: Namespace) -> list[Job]:
             "units" in arguments,
             arguments.cage,
             Path(arguments.skeleton.replace(_NAME, name)) if arguments.skeleton else None,
+            fields,
         )
         for source, name in sources.items()
     ]
@@ -50,6 +53,25 @@ def plan_jobs(arguments: Namespace) -> list[Job]:
         for path in job.destinations:
             {job.report: check_writable, job.skeleton: check_skeleton_destination}.get(path, check_destination)(path)
     return jobs
+
+
+def field_settings(arguments: Namespace, inputs: list[Path]) -> FieldSettings:
+    given = [name for name in FIELD_OPTIONS if name in arguments]
+    if given and not any(path.suffix.lower() in FIELD_SUFFIXES for path in inputs):
+        raise UsageError(f"{flag(given[0])} applies only to a field: leave it out")
+    return _given(FieldSettings, FIELD_OPTIONS, arguments)
+
+
+def refuse_overwriting(output: Path, inputs: list[Path]) -> None:
+    if _identity(output) in map(_identity, inputs):
+        raise UsageError(f"{output} would overwrite an input: choose another name or folder")
+
+
+def _given(kind: Callable[..., _Settings], names: Container[str], arguments: Namespace) -> _Settings:
+    try:
+        return kind(**{name: value for name, value in vars(arguments).items() if name in names})
+    except SettingsError as error:
+        raise UsageError(error) from error
 
 
 def _named_sources(inputs: list[Path]) -> dict[Path, str]:

@@ -4,17 +4,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .errors import ExportError, LayoutError, MeshError, MeshToNurbsError, SettingsError
+from .field.settings import FieldSettings
 from .marks import Marks
 from .report import Report
 from .settings import Settings
 
 if TYPE_CHECKING:
+    from .field.surface import contour_field
     from .model import Model
     from .pipeline import Conversion, convert
 
 __all__ = [
     "Conversion",
     "ExportError",
+    "FieldSettings",
     "LayoutError",
     "Marks",
     "MeshError",
@@ -23,11 +26,17 @@ __all__ = [
     "Report",
     "Settings",
     "SettingsError",
+    "contour_field",
     "convert",
 ]
 
 # These need scipy, which enabling the add-on must not import.
-_ON_FIRST_USE = {"Model": ".model", "Conversion": ".pipeline", "convert": ".pipeline"}
+_ON_FIRST_USE = {
+    "Model": ".model",
+    "Conversion": ".pipeline",
+    "convert": ".pipeline",
+    "contour_field": ".field.surface",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -31,5 +31,9 @@ class StuckError(LayoutError):
         self.places = places
 
 
+class ProblemError(MeshToNurbsError):
+    """An optimisation problem or its file cannot be solved."""
+
+
 class ExportError(MeshToNurbsError):
     """A file could not be written. Whatever was at its path is unchanged."""

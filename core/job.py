@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import cKDTree
 
-from .arrays import Bools, Floats, Ints, dot
+from .arrays import Bools, Floats, Ints
 from .beams.beams import Beams
 from .beams.finding import find_beams
 from .beams.retreat import without_struts
@@ -43,7 +43,7 @@ from .measure.folds import find_folds
 from .measure.inspection import Inspection, make_report
 from .measure.struts import with_struts
 from .mesh.closest import ClosestPoints
-from .mesh.geometry import area_vectors
+from .mesh.geometry import enclosed_volume
 from .model import Model
 from .prepare.prepare import prepare
 from .prepare.surface import Surface
@@ -187,9 +187,7 @@ class Job:
         """Stored quads, in the job's coordinates. If the user has reshaped them, they stand for the mesh."""
         layout = quads.scaled(*self.inward)
         if layout.beams and layout.beams.reshaped:
-            volume = self.prepared.volume and float(
-                dot(layout.vertices[layout.faces[:, 0]], area_vectors(layout.vertices, layout.faces)).sum() / 3
-            )
+            volume = self.prepared.volume and enclosed_volume(layout.vertices, layout.faces)
             self.prepared = replace(
                 self.prepared, given_vertices=layout.vertices, given_faces=layout.faces, volume=volume
             )

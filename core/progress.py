@@ -3,9 +3,23 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
 
 Progress = Callable[[str, float], None]
 """Called with the stage's name and the share of the run that is done, which never falls."""
+
+
+@dataclass(frozen=True)
+class Watcher:
+    """A `Progress` that also takes what a task has so far, in case it is stopped."""
+
+    tell: Progress
+    keep: Callable[[dict[str, Any]], None]
+
+    def __call__(self, stage: str, share: float) -> None:
+        self.tell(stage, share)
+
 
 _SHARES = {
     "prepare": (0.0, 0.03),

@@ -28,7 +28,7 @@ class Option:
     method: str = ""
 
 
-def _setting(default: Any, option: Option) -> Any:
+def setting(default: Any, option: Option) -> Any:
     return field(default=default, metadata={"option": option})
 
 
@@ -36,7 +36,7 @@ def _setting(default: Any, option: Option) -> Any:
 class Settings:
     """What to make of a mesh. Raises SettingsError for a value out of range."""
 
-    method: str = _setting(
+    method: str = setting(
         "patches",
         Option(
             "Method",
@@ -49,17 +49,17 @@ class Settings:
             ),
         ),
     )
-    tolerance: float | str | None = _setting(
+    tolerance: float | str | None = setting(
         None,
         Option(
             "Tolerance",
             "Keep the surface this close to the mesh, both ways: a length, or a percentage of the longest side",
         ),
     )
-    patches: int | None = _setting(
+    patches: int | None = setting(
         None, Option("Patches", "Make about this many patches; otherwise the tolerance decides", int, 6, MOST_PATCHES)
     )
-    features: str = _setting(
+    features: str = setting(
         "auto",
         Option(
             "Features",
@@ -70,7 +70,7 @@ class Settings:
             ),
         ),
     )
-    continuity: str = _setting(
+    continuity: str = setting(
         "g1",
         Option(
             "Continuity",
@@ -81,10 +81,10 @@ class Settings:
             ),
         ),
     )
-    smoothing: float = _setting(
+    smoothing: float = setting(
         1.0, Option("Smoothing", "Trade closeness to the mesh for a fairer surface", float, 0.01, 100.0)
     )
-    solver: str = _setting(
+    solver: str = setting(
         "global",
         Option(
             "Solver",
@@ -95,15 +95,15 @@ class Settings:
             ),
         ),
     )
-    min_piece: float = _setting(
+    min_piece: float = setting(
         0.1,
         Option("Smallest Piece", "Drop pieces and cavities below this percentage of the largest piece", float, 0, 100),
     )
-    rebuild: bool = _setting(
+    rebuild: bool = setting(
         False,
         Option("Rebuild", "Rebuild the surface from voxels, to join overlapping shells or close a broken mesh", bool),
     )
-    units: str = _setting(
+    units: str = setting(
         "mm",
         Option(
             "Units",
@@ -116,34 +116,34 @@ class Settings:
             ),
         ),
     )
-    seed: int = _setting(0, Option("Seed", "Try another layout of the same kind", int, 0, 2**31 - 1))
-    sections: int | None = _setting(
+    seed: int = setting(0, Option("Seed", "Try another layout of the same kind", int, 0, 2**31 - 1))
+    sections: int | None = setting(
         None,
         Option(
             "Sections", "Loft each strut through this many; otherwise the tolerance decides", int, 2, 64, (), "beams"
         ),
     )
-    section_points: int | None = _setting(
+    section_points: int | None = setting(
         None,
         Option("Points", "Give each section this many; otherwise the tolerance decides", int, 4, 32, (), "beams"),
     )
-    junction_distance: float = _setting(
+    junction_distance: float = setting(
         1.2, Option("Junction Distance", "End struts at least this many radii from a joint", float, 0, 10, (), "beams")
     )
-    skeleton_smoothness: float = _setting(
+    skeleton_smoothness: float = setting(
         1.0, Option("Skeleton Smoothness", "Contract the mesh faster and more smoothly", float, 0.1, 10, (), "beams")
     )
-    skeleton_inertia: float = _setting(
+    skeleton_inertia: float = setting(
         0.8, Option("Skeleton Inertia", "Hold the contracting mesh back where it is", float, 0.1, 10, (), "beams")
     )
-    skeleton_centring: float = _setting(
+    skeleton_centring: float = setting(
         1.0, Option("Skeleton Centring", "Pull the contracting mesh to the part's middle", float, 0, 10, (), "beams")
     )
-    grid: str | None = _setting(
+    grid: str | None = setting(
         None,
         Option("Grid", "Use this many control points, such as 40x40; otherwise the tolerance decides", method="sheet"),
     )
-    projection: str = _setting(
+    projection: str = setting(
         "harmonic",
         Option(
             "Projection",
@@ -156,15 +156,13 @@ class Settings:
             method="sheet",
         ),
     )
-    weights: bool = _setting(
-        False, Option("Weights", "Fit the weights of the control points too", bool, method="sheet")
-    )
+    weights: bool = setting(False, Option("Weights", "Fit the weights of the control points too", bool, method="sheet"))
 
     def __post_init__(self) -> None:
         for name, option in OPTIONS.items():
             value = getattr(self, name)
             if name not in ("tolerance", "grid") and not (value is None and DEFAULTS[name] is None):
-                _check(name, value, option)
+                check_setting(name, value, option)
         self.tolerance_for(1.0)
         _parse_grid(self.grid)
 
@@ -208,7 +206,7 @@ def _parse_grid(grid: str | None) -> tuple[int, int] | None:
     return int(match[1]), int(match[2])
 
 
-def _check(name: str, value: object, option: Option) -> None:
+def check_setting(name: str, value: object, option: Option) -> None:
     if option.choices:
         allowed = [choice[0] for choice in option.choices]
         if value not in allowed:

@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from .analysis.problem import Problem, Region
 from .arrays import Floats, Ints
 from .beams.beams import Beams, Skeleton, Strut
 from .brep.basis import Basis
@@ -74,6 +75,8 @@ _KINDS: dict[str, type] = {
     "model": Model,
     "patch": Patch,
     "plane": Plane,
+    "problem": Problem,
+    "region": Region,
     "settings": Settings,
     "skeleton": Skeleton,
     "strut": Strut,

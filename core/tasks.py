@@ -8,6 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from .analysis.problem import Problem, Region
+from .analysis.simp import SETTLED, optimise
+from .analysis.verify import compare
 from .arrays import Floats, Ints
 from .brep.bounds import longest_side
 from .brep.brep import Brep
@@ -15,7 +18,9 @@ from .brep.patch import Patch
 from .brep.shapes import Plane
 from .brep.tessellate import tessellate
 from .editing import adjust, with_sections
+from .export.write import DEFAULT_ACCURACY
 from .features.proposal import as_marks
+from .field.xml_vtk import vti_file
 from .job import Job, Stages
 from .layout.stages import Layout
 from .marks import Marks
@@ -26,7 +31,7 @@ from .mesh.split import halve_long_edges, longer_than
 from .model import Model
 from .pipeline import run_stages
 from .prepare.surface import Surface
-from .progress import Progress
+from .progress import Progress, Watcher
 from .settings import Settings, parse_length
 
 _HEAT_MAP_EDGE = 0.04  # of the longest side
@@ -84,11 +89,39 @@ def _triangles(brep: Brep, accuracy: str, progress: Progress) -> dict[str, Any]:
     return {"vertices": mesh.vertices, "faces": mesh.faces}
 
 
+def _optimize(problem: Problem, progress: Progress) -> dict[str, Any]:
+    """The field as the bytes of its file, and the compliance of each iteration."""
+    for design in optimise(problem):
+        content = np.frombuffer("".join(vti_file(design.grid, design.fields)).encode(), dtype=np.uint8)
+        so_far = {"content": content, "compliances": design.compliances, "settled": design.change < SETTLED}
+        if isinstance(progress, Watcher):
+            progress.keep(so_far)
+        progress(f"iteration {len(design.compliances)}", design.progress)
+    return so_far
+
+
+def _verify(problem: Problem, mesh: Region, model: Brep | Region, progress: Progress) -> dict[str, Any]:
+    """The table, and each shape's triangles with the stress at their vertices."""
+    progress("mesh", 0.0)
+    if isinstance(model, Brep):
+        solid = tessellate(model, DEFAULT_ACCURACY * longest_side(model))
+        model = Region(name="the NURBS solid", vertices=solid.vertices, faces=solid.faces)
+    longest, shapes = longer_than(np.ptp(mesh.vertices, axis=0).max() / problem.resolution), []
+    for shape in (mesh, model):
+        vertices, faces = halve_long_edges(shape.vertices, shape.faces, longest)
+        shapes.append(replace(shape, vertices=vertices, faces=faces))
+    comparison = compare(problem, shapes[0], shapes[1], progress)
+    maps = [(shape.vertices, shape.faces, stress) for shape, stress in zip(shapes, comparison.stresses, strict=True)]
+    return {"rows": comparison.rows, "maps": maps, "limit": max(one.stress_99 for one in comparison.responses)}
+
+
 TASKS: dict[str, Callable[..., dict[str, Any]]] = {
     "stages": _stages,
     "features": _features,
     "adjust": _adjust,
     "reshape": _reshape,
+    "optimize": _optimize,
+    "verify": _verify,
     "file": _file,
     "triangles": _triangles,
 }

@@ -10,10 +10,12 @@ import subprocess
 import sys
 import tempfile
 import threading
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from .errors import MeshError, MeshToNurbsError
+from .progress import Watcher
 
 
 class Worker:
@@ -54,6 +56,15 @@ class Worker:
         stage, _, share = whole_lines[-1].rpartition(" ")
         return stage, float(share)
 
+    def so_far(self) -> dict[str, Any] | None:
+        """What the task has kept, if anything."""
+        from .storage import loads
+
+        try:
+            return dict(loads((self._folder / "so far").read_bytes()))
+        except OSError:
+            return None
+
     def answer(self) -> Any:
         """Wait for what the task returned. Raises what it raised, or MeshToNurbsError if the child died."""
         from .storage import loads
@@ -92,9 +103,14 @@ def _serve(folder: Path) -> None:
         def progress(stage: str, share: float) -> None:
             print(stage, share, file=lines, flush=True)
 
+        def keep(so_far: dict[str, Any]) -> None:
+            (folder / "draft").write_bytes(dumps(so_far))
+            with suppress(PermissionError):  # on Windows, while the parent reads it
+                (folder / "draft").replace(folder / "so far")
+
         reply: dict[str, Any]
         try:
-            reply = {"answer": TASKS[request["task"]](**request["arguments"], progress=progress)}
+            reply = {"answer": TASKS[request["task"]](**request["arguments"], progress=Watcher(progress, keep))}
         except MeshToNurbsError as error:
             reply = {"error": str(error), "position": getattr(error, "position", None)}
     (folder / "reply").write_bytes(dumps(reply))

@@ -3,7 +3,7 @@
 import bpy
 from bpy.app.handlers import persistent
 
-from . import adjusting, converting, exporting, features, helping, marking, methods, running
+from . import adjusting, converting, exporting, features, helping, importing, marking, methods, optimizing, running
 from .scene import shading, status, views
 
 _CLASSES = (
@@ -13,6 +13,8 @@ _CLASSES = (
     *marking.CLASSES,
     *features.CLASSES,
     *exporting.CLASSES,
+    *importing.CLASSES,
+    *optimizing.CLASSES,
     *helping.CLASSES,
     *running.CLASSES,
 )

@@ -6,7 +6,8 @@ from bpy.types import Context, Operator
 from ..core.settings import DEFAULTS
 from .running import is_idle
 from .scene import marks, views
-from .scene.meshes import REGION_ATTRIBUTES, add_object, new_mesh
+from .scene.meshes import REGION_ATTRIBUTES
+from .scene.problems import add_surface
 from .scene.publish import remove_result
 from .scene.results import active_result, polled, shown_settings
 from .scene.settings import assign, enum_items, millimetres_per_unit
@@ -33,15 +34,13 @@ class MESH_TO_NURBS_OT_add_example(Operator):
     bl_options = {"REGISTER", "UNDO"}
 
     def execute(self, context: Context) -> set[str]:
-        from ..core.example import example_truss
+        from ..core.example import example_part
 
-        vertices, faces = example_truss()
+        vertices, faces, non_design = example_part()
         vertices /= millimetres_per_unit(context.scene.mesh_to_nurbs.settings.units, context.scene)
         object_mode(context)
         place = context.scene.cursor.location
-        select_only(
-            context, [add_object(context.scene.collection, "Bracket", new_mesh("Bracket", vertices, faces), place)]
-        )
+        select_only(context, [add_surface(context, "Bracket", vertices, faces, non_design, place)])
         low, high = vertices.min(axis=0), vertices.max(axis=0)
         frame(context, (low + high) / 2 + place, 0.7 * (high - low).max())
         return {"FINISHED"}

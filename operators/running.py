@@ -22,6 +22,7 @@ _STAGE_NAMES = {
     "quads": "Laying Out Quads",
     "fit": "Fitting Patches",
     "measure": "Measuring",
+    "solve": "Solving",
     "write": "Writing",
     "mesh": "Meshing",
 }
@@ -49,6 +50,8 @@ class Run:
     timer: Any = None
     text: str = "Starting"
     share: float = 0.0
+    is_stopped: bool = False  # by the button
+    curve: tuple[float, ...] = ()  # of an optimisation's compliance
     messages: list[Message] = field(default_factory=list)
 
 
@@ -129,7 +132,13 @@ class LongOperator:
     def modal(self, context: Context, event: Event) -> set[str]:
         run = self._run
         escaped = event.type == "ESC" and event.value == "PRESS"
-        if escaped or run is not current() or context.scene.session_uid != run.scene:
+        if (escaped or run.is_stopped) and run is current() and run.worker and (so_far := run.worker.so_far()):
+            self.cancel(context)
+            try:
+                return self._conclude([run.waiting[0].finish(context, so_far)])
+            except MeshToNurbsError as error:
+                return self._conclude([("ERROR", str(error))])
+        if escaped or run.is_stopped or run is not current() or context.scene.session_uid != run.scene:
             self.cancel(context)
             return self._conclude([*run.messages, ("CANCELLED", "Cancelled")])
         if event.type != "TIMER":
@@ -143,7 +152,8 @@ class LongOperator:
         if run.waiting:
             if before != (run.text, run.share):
                 context.workspace.status_text_set(f"Mesh to NURBS: {run.text}, {run.share:.0%}. Esc cancels")
-                redraw_sidebars()
+                run.curve = ((run.worker and run.worker.so_far()) or {}).get("compliances", ())
+                (redraw if run.curve else redraw_sidebars)()
             return {"PASS_THROUGH"}
         self.cancel(context)
         return self._conclude(run.messages)
@@ -188,14 +198,15 @@ def _user_is_busy(context: Context) -> bool:
 
 
 class MESH_TO_NURBS_OT_cancel(Operator):
-    """Stop the running job and leave the scene as it is"""
+    """Stop the running job. An optimisation keeps its last field"""
 
     bl_idname = "mesh_to_nurbs.cancel"
     bl_label = "Cancel"
     bl_options = {"INTERNAL"}
 
     def execute(self, context: Context) -> set[str]:
-        stop()
+        for run in _runs:
+            run.is_stopped = True
         return {"FINISHED"}
 
 

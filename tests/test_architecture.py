@@ -7,7 +7,20 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 # A folder may import those before it, and loose modules of the core.
-STAGES = ["mesh", "brep", "prepare", "features", "beams", "layout", "measure", "fit", "export"]
+STAGES = [
+    "mesh",
+    "brep",
+    "prepare",
+    "features",
+    "beams",
+    "layout",
+    "measure",
+    "fit",
+    "export",
+    "readers",
+    "field",
+    "analysis",
+]
 MAY_IMPORT = {
     "core": {"core"},
     "operators": {"core", "operators"},

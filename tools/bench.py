@@ -17,12 +17,12 @@ from typing import Any
 
 import numpy as np
 
-from ..cli.readers.read import meshes_in, read_mesh
 from ..core import MeshToNurbsError, Settings, convert
 from ..core.arrays import Floats, Ints
-from ..core.example import bracket_distance, example_truss
 from ..core.mesh.implicit import blended, mesh_of, project
 from ..core.mesh.split import halve_long_edges
+from ..core.readers.read import meshes_in, read_mesh
+from .bracket import bracket, bracket_distance
 
 Mesh = tuple[Any, Any]
 _STAGES = ("prepare", "features", "tiles", "quads", "fit", "measure")
@@ -41,7 +41,7 @@ def lattice(*cells: int) -> tuple[Floats, Ints]:
 
 
 def dense_bracket(halvings: int) -> tuple[Floats, Ints]:
-    vertices, faces = halve_long_edges(*example_truss(1.235), lambda _, edges: np.full(len(edges), 2.0), halvings)
+    vertices, faces = halve_long_edges(*bracket(1.235), lambda _, edges: np.full(len(edges), 2.0), halvings)
     return project(bracket_distance, vertices, 1.0, steps=2), faces
 
 
@@ -51,7 +51,7 @@ def _read(path: Path) -> Mesh:
 
 
 GENERATED: dict[str, Callable[[], Mesh]] = {
-    "bracket 50k": partial(example_truss, 0.985),
+    "bracket 50k": partial(bracket, 0.985),
     "lattice": partial(lattice, 2, 2, 2),
 }
 LARGE: dict[str, Callable[[], Mesh]] = {

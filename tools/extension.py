@@ -21,7 +21,7 @@ PLATFORMS = {  # Blender's name, and the tags of the wheels that run there
     "macos-x64": ("macosx_11_0_x86_64",),
     "windows-x64": ("win_amd64",),
 }
-_SHIPPED = ("__init__.py", "LICENSE", "core/**/*.py", "operators/**/*.py", "ui/**/*.py")
+_SHIPPED = ("__init__.py", "LICENSE", "core/**/*.py", "core/examples/*", "operators/**/*.py", "ui/**/*.py")
 _IN_BLENDER = {"numpy"}
 
 

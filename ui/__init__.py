@@ -3,13 +3,17 @@
 import bpy
 from bpy.types import Context, Menu
 
-from . import overlay, panels, properties, report_panel
+from . import optimize_panel, overlay, panels, properties, report_panel
 
-_CLASSES = (*panels.FIRST, report_panel.MESH_TO_NURBS_PT_report, *panels.LAST)
+_CLASSES = (*panels.FIRST, report_panel.MESH_TO_NURBS_PT_report, *panels.LAST, optimize_panel.MESH_TO_NURBS_PT_optimize)
 
 
 def _in_export_menu(menu: Menu, context: Context) -> None:
     menu.layout.operator("mesh_to_nurbs.export", text="NURBS (.step, .iges, .obj, .json, .stl)")
+
+
+def _in_import_menu(menu: Menu, context: Context) -> None:
+    menu.layout.operator("mesh_to_nurbs.import_field", text="Density Field (.vtk, .vti, .vtu, .npy, .mat, .csv)")
 
 
 def register() -> None:
@@ -17,11 +21,13 @@ def register() -> None:
     for each in _CLASSES:
         bpy.utils.register_class(each)
     bpy.types.TOPBAR_MT_file_export.append(_in_export_menu)
+    bpy.types.TOPBAR_MT_file_import.append(_in_import_menu)
     overlay.register()
 
 
 def unregister() -> None:
     overlay.unregister()
+    bpy.types.TOPBAR_MT_file_import.remove(_in_import_menu)
     bpy.types.TOPBAR_MT_file_export.remove(_in_export_menu)
     for each in reversed(_CLASSES):
         bpy.utils.unregister_class(each)

@@ -1,4 +1,4 @@
-"""Drawn over the viewport: the heat map's legend and histogram, and the names of the views side by side."""
+"""Drawn over the viewport: the heat maps' legends, the compliance curve, and the names of the views side by side."""
 
 from typing import Any
 
@@ -8,8 +8,10 @@ import numpy as np
 from bpy.types import Context
 from bpy_extras.view3d_utils import location_3d_to_region_2d
 
-from ..core.heat import heat_colours
-from ..operators.scene import views
+from ..core.arrays import Floats
+from ..core.heat import BINS, heat_colours
+from ..operators import running
+from ..operators.scene import problems, views
 from ..operators.scene.results import Result
 from .sidebar import length_text, readable_result
 
@@ -34,32 +36,47 @@ def _draw() -> None:
     for view, _, place in views.labels(context.scene):
         if point := location_3d_to_region_2d(context.region, context.region_data, place):
             _text(view.title(), point.x, point.y - 14 * scale, 0.5, 15 * scale)
-    if state.side_by_side or state.view == "deviation":
-        result = readable_result(context)
-        if result and result.record.has("fit"):
-            _legend(context, result, scale)
+    result, run, obj = readable_result(context), running.current(), context.view_layer.objects.active
+    if run and run.curve:
+        _compliance(context, run.curve)
+    elif result and result.record.has("fit") and (state.side_by_side or state.view == "deviation"):
+        _deviation(context, result)
+    elif maps := problems.heat_maps(context.scene):
+        limit = maps[0][problems.STRESS_LIMIT]
+        _chart(context, "Von Mises stress", np.zeros(BINS), ("0", "", f"{limit:.3g} MPa"), True)
+    elif obj and not result and problems.COMPLIANCES in obj:
+        _compliance(context, tuple(obj[problems.COMPLIANCES]))
 
 
-def _legend(context: Context, result: Result, scale: float) -> None:
+def _compliance(context: Context, curve: tuple[float, ...]) -> None:
+    heights = np.log(np.divide(curve, min(curve) / 1.5))
+    _chart(context, "Compliance by iteration", heights, (f"{curve[0]:.4g}", "", f"{curve[-1]:.4g} N mm"), False)
+
+
+def _deviation(context: Context, result: Result) -> None:
     summary = result.record.summary
+    limit = length_text(summary.heat_limit, result, context)
+    # Most of a good fit lies in the middle bar, so roots keep the others visible.
+    heights, texts = np.sqrt(summary.histogram), (f"-{limit} removed", "0", f"+{limit} added")
+    _chart(context, "Distance from the mesh, by area", heights, texts, True)
+
+
+def _chart(context: Context, title: str, heights: Floats, texts: tuple[str, ...], is_heat: bool) -> None:
+    """Bars over a band, with texts at its left, middle and right."""
+    scale, count = context.preferences.system.ui_scale, len(heights)
     tools = next((region.width for region in context.area.regions if region.type == "TOOLS"), 0)
     left, bottom = tools + 2 * _MARGIN * scale, 3 * _MARGIN * scale
-    width, band, bars, margin = (length * scale for length in (_WIDTH, _BAND, _BARS, _MARGIN))
-    count = len(summary.histogram)
-    # Most of a good fit lies in the middle bar, so roots keep the others visible.
-    heights = bars * np.sqrt(np.array(summary.histogram) / max(summary.histogram))
+    width, band, bars, margin = (size * scale for size in (_WIDTH, _BAND * is_heat, _BARS * heights.any(), _MARGIN))
     boxes = [(left - margin, bottom - 2 * margin, width + 2 * margin, band + bars + 4 * margin, (0.1, 0.1, 0.1))]
-    for step, colour in enumerate(heat_colours(np.linspace(-1, 1, 2 * count + 1)[1::2])):
-        x = left + step * width / count
-        boxes += [
-            (x, bottom, width / count, band, colour),
-            (x, bottom + band + 2, width / count - 1, heights[step], colour),
-        ]
+    for step, colour in enumerate(
+        heat_colours(np.linspace(-1, 1, 2 * count + 1)[1::2] if is_heat else np.full(count, -0.2))
+    ):
+        x, height = left + step * width / count, bars * heights[step] / (heights.max() or 1)
+        boxes += [(x, bottom, width / count, band, colour), (x, bottom + band + 2, width / count - 1, height, colour)]
     _boxes(boxes)
-    limit = length_text(summary.heat_limit, result, context)
-    for text, share in ((f"-{limit} removed", 0.0), ("0", 0.5), (f"+{limit} added", 1.0)):
+    for text, share in zip(texts, (0.0, 0.5, 1.0), strict=True):
         _text(text, left + share * width, bottom - 1.2 * margin, share, 11 * scale)
-    _text("Distance from the mesh, by area", left, bottom + band + bars + 0.7 * margin, 0.0, 11 * scale)
+    _text(title, left, bottom + band + bars + 0.7 * margin, 0.0, 11 * scale)
 
 
 def _boxes(boxes: list[Any]) -> None:

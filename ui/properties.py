@@ -1,12 +1,22 @@
 """What the scene and each result remember."""
 
 import bpy
-from bpy.props import BoolProperty, EnumProperty, PointerProperty, StringProperty
+from bpy.props import (
+    BoolProperty,
+    BoolVectorProperty,
+    EnumProperty,
+    FloatVectorProperty,
+    IntProperty,
+    PointerProperty,
+    StringProperty,
+)
 from bpy.types import Context, Object, PropertyGroup
 
+from ..core.analysis.problem import PROBLEM_DEFAULTS, PROBLEM_OPTIONS
 from ..core.settings import OPTIONS
 from ..operators.scene import views
-from ..operators.scene.settings import accuracy_property, enum_items, setting_property
+from ..operators.scene.problems import ROLE_ROWS
+from ..operators.scene.settings import accuracy_property, enum_items, option_property, setting_property
 
 
 def _show(state: PropertyGroup, context: Context) -> None:
@@ -30,7 +40,26 @@ class MeshToNurbsSettings(PropertyGroup):
     )
 
 
+class MeshToNurbsProblem(PropertyGroup):
+    __annotations__ = {
+        name: option_property(option, PROBLEM_DEFAULTS[name]) for name, option in PROBLEM_OPTIONS.items()
+    }
+    __annotations__["field_file"] = StringProperty(
+        name="Save Field", description="Keep the densities in this .vti file", subtype="FILE_PATH"
+    )
+
+
+class MeshToNurbsObject(PropertyGroup):
+    role: EnumProperty(name="Role", items=enum_items(ROLE_ROWS), default="none", options=set())
+    fixed: BoolVectorProperty(name="Holds", description="Hold this direction", default=(True,) * 3, subtype="XYZ")
+    force: FloatVectorProperty(
+        name="Force", description="Push with this in all, in newtons", default=(0, 0, -1000), subtype="XYZ"
+    )
+    case: IntProperty(name="Load Case", description="Let the loads of one case act together", default=1, min=1, max=99)
+
+
 class MeshToNurbsScene(PropertyGroup):
+    problem: PointerProperty(type=MeshToNurbsProblem)
     settings: PointerProperty(type=MeshToNurbsSettings)
     view: EnumProperty(name="View", items=enum_items(views.VIEWS), default="mesh", update=_show_one, options=set())
     side_by_side: BoolProperty(
@@ -47,18 +76,20 @@ class MeshToNurbsResult(PropertyGroup):
     keep: BoolProperty(name="Keep This Result", description="Keep this result when converting again", options=set())
 
 
-_CLASSES = (MeshToNurbsSettings, MeshToNurbsScene, MeshToNurbsResult)
+_CLASSES = (MeshToNurbsSettings, MeshToNurbsProblem, MeshToNurbsObject, MeshToNurbsScene, MeshToNurbsResult)
 
 
 def register() -> None:
     for each in _CLASSES:
         bpy.utils.register_class(each)
     bpy.types.Scene.mesh_to_nurbs = PointerProperty(type=MeshToNurbsScene)
+    bpy.types.Object.mesh_to_nurbs = PointerProperty(type=MeshToNurbsObject)
     bpy.types.Collection.mesh_to_nurbs = PointerProperty(type=MeshToNurbsResult)
     bpy.types.View3DShading.mesh_to_nurbs_saved = StringProperty(options={"HIDDEN"})
 
 
 def unregister() -> None:
     del bpy.types.Collection.mesh_to_nurbs, bpy.types.Scene.mesh_to_nurbs, bpy.types.View3DShading.mesh_to_nurbs_saved
+    del bpy.types.Object.mesh_to_nurbs
     for each in reversed(_CLASSES):
         bpy.utils.unregister_class(each)

@@ -20,6 +20,7 @@ SUFFIXES = {
     ".json": "json",
     ".stl": "stl",
 }
+MESH_SUFFIXES = (".stl", ".obj")
 
 
 def format_of(path: PathLike) -> str:

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..brep.brep import Brep
-from ..brep.tessellate import Tessellation
 from .text import PRODUCT, reals
 
 _CHUNK = 50_000  # lines formatted at once
+_IN_MILLIMETRES = "; lengths in millimetres"
 
 
 def free_form_obj(brep: Brep, name: str) -> Iterator[str]:
@@ -28,17 +28,17 @@ def free_form_obj(brep: Brep, name: str) -> Iterator[str]:
         first += count
 
 
-def triangle_obj(mesh: Tessellation, name: str) -> Iterator[str]:
+def polygon_obj(vertices: Floats, faces: Ints, name: str, remark: str = _IN_MILLIMETRES) -> Iterator[str]:
     """Without groups, since many readers would cut the mesh apart along them."""
-    yield _header(name)
-    yield from _vertices(mesh.vertices)
-    for start in range(0, len(mesh.faces), _CHUNK):
-        yield "".join([f"f {a} {b} {c}\n" for a, b, c in (mesh.faces[start : start + _CHUNK] + 1).tolist()])
+    yield _header(name, remark)
+    yield from _vertices(vertices)
+    for start in range(0, len(faces), _CHUNK):
+        yield "".join([f"f {' '.join(map(str, face))}\n" for face in (faces[start : start + _CHUNK] + 1).tolist()])
 
 
-def _header(name: str) -> str:
+def _header(name: str, remark: str = _IN_MILLIMETRES) -> str:
     word = re.sub(r"[^\w.+-]", "_", name)  # OBJ has no escapes: a space ends a name, # starts a comment, \ joins lines
-    return f"# {PRODUCT}; lengths in millimetres\no {word}\n"
+    return f"# {PRODUCT}{remark}\no {word}\n"
 
 
 def _vertices(points: Floats) -> Iterator[str]:

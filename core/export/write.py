@@ -15,7 +15,7 @@ from ..settings import MILLIMETRES_PER_UNIT
 from .destination import PathLike, check_destination, format_of, write_atomically
 from .geomdl_surfaces import geomdl_json
 from .iges import iges_file
-from .obj import free_form_obj, triangle_obj
+from .obj import free_form_obj, polygon_obj
 from .step import step_file
 from .stl import stl_file
 
@@ -44,7 +44,8 @@ def write(
     else:
         distance = scale * (accuracy or DEFAULT_ACCURACY * longest_side(brep))
         mesh = tessellate(brep.scaled(scale), distance)
-        chunks = triangle_obj(mesh, name) if kind == "obj" else stl_file(mesh, name, distance)
+        arrays = mesh.vertices, mesh.faces
+        chunks = polygon_obj(*arrays, name) if kind == "obj" else stl_file(*arrays, name, distance)
     write_atomically(path, chunks)
 
 

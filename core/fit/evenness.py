@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import TINY, Floats, cross, dot, norm, unit
 from .space import Space
 
-_STIFFNESS = 4e-6
+_STIFFNESS = 6e-6
 _MOST_STRETCH = 30
 _ORDERS = ((2, 0, 1.0), (1, 1, 2.0), (0, 2, 1.0))
 

@@ -8,7 +8,7 @@ from functools import cache
 from itertools import product
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ..arrays import Floats, Ints, dot, norm, sum_by
 from ..errors import MeshError
@@ -26,7 +26,13 @@ def contour(values: ArrayLike, level: float) -> tuple[Floats, Ints]:
     Sample [i, j, k] lies at (i, j, k). The surface is closed, manifold and faces outward; material at the
     border of the grid ends half a step outside it.
     """
-    field = _closed(np.asarray(values, dtype=np.float64) - level)
+    vertices, quads, _, _ = dual_quads(np.asarray(values, dtype=np.float64) - level)
+    return vertices, split_quads(vertices, quads)
+
+
+def dual_quads(values: NDArray[np.floating]) -> tuple[Floats, Ints, Ints, Floats]:
+    """Round the positive values: vertices, quads, the first sample of each vertex's cell, and each quad's crossing."""
+    field = _closed(values)
     cells, corners, crossings = _crossed_edges(field)
     active, cell_of = np.unique(cells, return_inverse=True)
     samples = field.ravel()[active[:, None] + _CORNERS @ _strides(field)]
@@ -42,10 +48,10 @@ def contour(values: ArrayLike, level: float) -> tuple[Floats, Ints]:
         means = sum_by(quads.ravel(), np.repeat(centres, 4, axis=0), len(keys)) / valence
         vertices = origins + _onto_surface(samples[home], means - origins)
         centres = vertices[quads].mean(axis=1)
-    return vertices - 1, _split(vertices, quads)
+    return vertices - 1, quads, origins - 1, crossings - 1
 
 
-def _closed(field: Floats) -> Floats:
+def _closed(field: NDArray[np.floating]) -> Floats:
     """The field with one more layer all round, in which there is no material."""
     if field.ndim != 3 or not np.isfinite(field).all():
         raise MeshError("The field is not a 3D grid of finite numbers: check its shape and values")
@@ -74,7 +80,7 @@ def _crossed_edges(field: Floats) -> tuple[Ints, Ints, Floats]:
         cells.append(start[:, None] - back @ strides[across])
         corners.append((back @ np.take(_BITS, across))[..., None] + [0, _BITS[axis]])
         points = np.stack(np.unravel_index(start, field.shape), axis=1).astype(np.float64)
-        points[:, axis] += flat[start] / (flat[start] - flat[start + step])
+        points[:, axis] += (flat[start] / (flat[start] - flat[start + step])).clip(1e-6, 1 - 1e-6)
         crossings.append(points)
     return np.concatenate(cells), np.concatenate(corners), np.concatenate(crossings)
 
@@ -124,7 +130,7 @@ def _onto_surface(samples: Floats, points: Floats) -> Floats:
     return points
 
 
-def _split(vertices: Floats, quads: Ints) -> Ints:
+def split_quads(vertices: Floats, quads: Ints) -> Ints:
     """Cut each quad along its shorter diagonal."""
     first, second = (norm(vertices[quads[:, k]] - vertices[quads[:, k + 2]]) for k in (0, 1))
     quads = np.where((first <= second)[:, None], quads, np.roll(quads, 1, axis=1))

@@ -12,6 +12,10 @@ def area_vectors(vertices: Floats, faces: Ints) -> Floats:
     return cross(vertices[faces[:, 1]] - first, vertices[faces[:, 2]] - first) / 2
 
 
+def enclosed_volume(vertices: Floats, faces: Ints) -> float:
+    return float(dot(vertices[faces[:, 0]] - vertices[:1], area_vectors(vertices, faces)).sum() / 3)
+
+
 def face_areas(points: Floats, faces: Ints) -> Floats:
     """(F,) areas, for points of any dimension."""
     first = points[faces[:, 0]]

@@ -15,7 +15,7 @@ _ROWS, _COLUMNS = np.triu_indices(4)
 _SQUARE = np.array([[0, 1, 2, 3], [1, 4, 5, 6], [2, 5, 7, 8], [3, 6, 8, 9]])
 
 
-def lightened(surface: Surface, most_faces: int, kept: Bools) -> Surface:
+def lightened(surface: Surface, most_faces: int, kept: Bools, error: float = LARGEST_ERROR) -> Surface:
     """About `most_faces` faces, or more if the shape or the topology needs them. The `kept` vertices stay."""
     random = np.random.default_rng(0)
     quadrics = _quadrics(surface)
@@ -30,7 +30,7 @@ def lightened(surface: Surface, most_faces: int, kept: Bools) -> Surface:
         pairs = surface.edges[allowed[short][np.argsort(rank, kind="stable")]]
         pairs = pairs[np.sort(disjoint(pairs, len(surface.vertices)))]
         places, errors = _best_places(surface.vertices, quadrics, pairs)
-        close = np.flatnonzero(errors < LARGEST_ERROR**2)[: excess // 2]
+        close = np.flatnonzero(errors < error**2)[: excess // 2]
         lighter, done = collapse(surface, pairs[close], places[close])
         merged = pairs[close[done]]
         quadrics[merged[:, 0]] += quadrics[merged[:, 1]]

@@ -52,14 +52,14 @@ def add_regions(collection: Collection, part: str, role: str, regions: Any, cent
     name = f"{part} {role.title()}"
     mesh = new_mesh(name, regions.vertices - centre, regions.faces)
     mesh.attributes.new(REGION_ATTRIBUTES[role], "INT", "FACE").data.foreach_set("value", regions.labels.astype("i4"))
-    _colour(mesh, "CORNER", np.repeat(region_colours(regions), 3, axis=0))
+    colour(mesh, "CORNER", np.repeat(region_colours(regions), 3, axis=0))
     if role == "quads":
         mesh.uv_layers.new(name=UV_MAP).data.foreach_set("uv", regions.uv.astype("f4").ravel())
     add_stage_object(collection, name, role, mesh, centre)
 
     vertices, edges, beads = outline(regions)
     borders = new_mesh(f"{name} Borders", vertices - centre, beads, edges)
-    _colour(borders, "POINT", np.full((len(vertices), 3), 0.08))
+    colour(borders, "POINT", np.full((len(vertices), 3), 0.08))
     add_stage_object(collection, borders.name, role, borders, centre).hide_select = True
 
 
@@ -68,7 +68,7 @@ def add_flat(collection: Collection, part: str, layout: Any, centre: Floats) -> 
     mesh = new_mesh(f"{part} Flattening", layout.vertices - centre, layout.faces)
     mesh.uv_layers.new(name=UV_MAP).data.foreach_set("uv", layout.uv.astype("f4").ravel())
     dark = np.floor(_SQUARES * layout.uv.mean(axis=1)).sum(axis=1) % 2
-    _colour(mesh, "CORNER", np.repeat(np.where(dark[:, None], (0.22, 0.42, 0.78), (0.93, 0.93, 0.9)), 3, axis=0))
+    colour(mesh, "CORNER", np.repeat(np.where(dark[:, None], (0.22, 0.42, 0.78), (0.93, 0.93, 0.9)), 3, axis=0))
     add_stage_object(collection, mesh.name, "flat", mesh, centre)
 
 
@@ -76,7 +76,7 @@ def add_deviation(collection: Collection, part: str, measured: tuple[Floats, Int
     vertices, faces, deviation = measured
     mesh = new_mesh(f"{part} Deviation", vertices - centre, faces)
     mesh.attributes.new("nurbs_deviation", "FLOAT", "POINT").data.foreach_set("value", deviation.astype("f4"))
-    _colour(mesh, "POINT", heat_colours(deviation / heat_limit(deviation)))
+    colour(mesh, "POINT", heat_colours(deviation / heat_limit(deviation)))
     add_stage_object(collection, mesh.name, "deviation", mesh, centre)
 
 
@@ -99,7 +99,7 @@ def remove_objects(objects: Iterable[Object]) -> None:
         bpy.data.batch_remove([block for block in data if not block.users])
 
 
-def _colour(mesh: Mesh, domain: str, colours: Floats) -> None:
+def colour(mesh: Mesh, domain: str, colours: Floats) -> None:
     attribute = mesh.color_attributes.new("nurbs_color", "BYTE_COLOR", domain)
     opaque = np.ones((len(colours), 4), dtype=np.float32)
     opaque[:, :3] = colours

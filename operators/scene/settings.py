@@ -2,6 +2,7 @@
 
 import math
 import zlib
+from dataclasses import replace
 from typing import Any
 
 from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, StringProperty
@@ -18,10 +19,14 @@ def enum_items(rows: tuple[tuple[str, str, str], ...]) -> list[tuple[str, str, s
 
 
 def setting_property(name: str, **extra: Any) -> Any:
-    option, default = OPTIONS[name], DEFAULTS[name]
-    common = {"name": option.label, "description": option.help, "options": set(), **extra}
     if name == "units":
-        return EnumProperty(items=enum_items((_SCENE_UNITS, *option.choices)), default="scene", **common)
+        option = replace(OPTIONS[name], choices=(_SCENE_UNITS, *OPTIONS[name].choices))
+        return option_property(option, "scene", **extra)
+    return option_property(OPTIONS[name], DEFAULTS[name], **extra)
+
+
+def option_property(option: Option, default: Any, **extra: Any) -> Any:
+    common = {"name": option.label, "description": option.help, "options": set(), **extra}
     if option.choices:
         return EnumProperty(items=enum_items(option.choices), default=default, **common)
     if option.kind is str:
@@ -55,9 +60,14 @@ def assign(holder: PropertyGroup, values: dict[str, Any]) -> None:
 
 def to_settings(values: dict[str, Any], scene: Scene) -> Settings:
     """Raises SettingsError."""
-    plain = {name: _plain(value, OPTIONS[name], DEFAULTS[name]) for name, value in values.items()}
+    plain = plain_values(values, OPTIONS, DEFAULTS)
     plain["units"] = named_unit(values["units"], scene)[0]
     return Settings(**plain)
+
+
+def plain_values(values: dict[str, Any], options: dict[str, Option], defaults: dict[str, Any]) -> dict[str, Any]:
+    """Those of Blender's properties, as the core takes them."""
+    return {name: _plain(value, options[name], defaults[name]) for name, value in values.items()}
 
 
 def millimetres_per_unit(units: str, scene: Scene) -> float:

@@ -11,6 +11,7 @@ from ...core.errors import MeshToNurbsError
 from .edits import seen_brep
 from .features import ATTRIBUTE as FEATURES
 from .meshes import add_stage_object, add_zebra, remove_objects
+from .problems import heat_maps
 from .results import ROLE, Result, layer_of, results_in
 from .shading import set_look
 from .viewport import frame, main_view, object_mode
@@ -67,7 +68,7 @@ def match_shading(scene: Scene) -> None:
     marked = state.view == "mesh" and any(
         obj.type == "MESH" and FEATURES in obj.data.color_attributes for obj in scene.objects
     )
-    if marked or (views and (state.side_by_side or views - {"mesh", "surface", "zebra"})):
+    if marked or heat_maps(scene) or (views and (state.side_by_side or views - {"mesh", "surface", "zebra"})):
         set_look("colours")
     else:
         set_look("zebra" if "zebra" in views else None)

@@ -1,6 +1,8 @@
+import json
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 import trimesh
 
@@ -8,6 +10,7 @@ import shapes
 from cad import Cad
 from mesh_to_nurbs.cli.main import run
 from mesh_to_nurbs.core import Report
+from mesh_to_nurbs.core.example import problem_path
 
 
 @pytest.fixture(autouse=True)
@@ -66,3 +69,40 @@ def test_progress_shows_only_on_a_terminal(capsys, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     run("convert ball.stl -o a.step --patches 6".split())
     assert "100%" in capsys.readouterr().err
+
+
+def test_a_field_becomes_a_mesh_or_a_solid(folder):
+    np.savetxt(
+        "ball.csv",
+        (1 - np.linalg.norm(np.indices((16,) * 3) - 7.5, axis=0) / 10).clip(0).reshape(16, -1),
+        delimiter=";",
+    )
+    assert run("surface ball.csv --shape 16x16x16 --order F --contour dual -o a.obj".split()) == 0
+    assert run("convert ball.csv --shape 16x16x16 --cell-size 2 --patches 10 -o a.step".split()) == 0
+    assert 8 * trimesh.load("a.obj").volume == pytest.approx(Cad.read("a.step").volume, rel=0.03)
+    assert run("surface ball.csv -o b.stl".split()) == 1 and run("convert ball.stl -o b.step --level 1".split()) == 2
+
+
+def test_a_problem_is_optimised_converted_and_verified(folder, capsys):
+    text = problem_path("cantilever").read_text().replace("= 64", "= 20").replace("0.15", "0.45")
+    (folder / "a.toml").write_text(text)
+    assert run("optimize a.toml -o a.vti".split()) == 0
+    assert run("convert a.vti -o a.step -o a.stl --features off --tolerance 1.5%".split()) == 0
+    assert run("verify a.toml a.vti a.stl --report a.json".split()) == 0
+    ratios = json.loads((folder / "a.json").read_text())["ratios"]
+    assert ratios["volume"] == pytest.approx(1, abs=0.01) and ratios["compliance"] == pytest.approx(1, abs=0.03)
+    assert run("verify a.toml a.vti a.step".split()) == 1 and "-o part.stl" in capsys.readouterr().err
+
+
+def test_the_files_of_the_methods(folder):
+    vertices, faces = shapes.box((2, 2, 2))
+    rows = [f"v {x} {y} {z}" for x, y, z in vertices] + [
+        f"f {a} {b} {c} {d}" for a, b, c, d in shapes.quads_of(faces) + 1
+    ]
+    (folder / "cage.obj").write_text("\n".join(rows))
+    assert run("convert ball.stl --method cage --cage cage.obj --tolerance 2% -o a.step".split()) == 0
+    assert len(Cad.read("a.step").faces) == 6 and run("convert ball.stl --cage cage.obj -o a.step".split()) == 2
+    trimesh.Trimesh(*shapes.torus(minor=0.2)).export("ring.stl")
+    assert run("convert ring.stl --method beams --skeleton a.json -o a.step".split()) == 0
+    nodes = np.array(json.loads((folder / "a.json").read_text())["nodes"])
+    assert np.linalg.norm(nodes, axis=1) == pytest.approx(1, abs=0.03)

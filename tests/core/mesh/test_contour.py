@@ -5,8 +5,8 @@ import trimesh
 
 import shapes
 from mesh_to_nurbs.core import MeshError
-from mesh_to_nurbs.core.example import example_truss
 from mesh_to_nurbs.core.mesh.contour import contour
+from mesh_to_nurbs.tools.bracket import bracket
 
 
 def closed_manifold(vertices, faces):
@@ -46,8 +46,8 @@ def test_a_field_without_a_surface_is_refused(values):
         contour(values, 0.5)
 
 
-def test_the_example_is_one_truss_with_well_shaped_triangles():
-    mesh = closed_manifold(*example_truss())
+def test_the_benchmarks_bracket_is_one_truss_with_well_shaped_triangles():
+    mesh = closed_manifold(*bracket())
     assert mesh.body_count == 1 and mesh.euler_number == 2 - 2 * 11
     assert np.degrees(mesh.face_angles.min()) > 10
 

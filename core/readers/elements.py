@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Ints, expand
-from ...core.errors import MeshError
-from ...core.prepare.inputs import MOST_CORNERS, MOST_VERTICES
+from ..arrays import Ints, expand
+from ..errors import MeshError
+from ..prepare.inputs import MOST_CORNERS, MOST_VERTICES
 from .mesh_file import MeshFile, check_limit, cut_short, damaged, faces_of
 from .text import Rows
 

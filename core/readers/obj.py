@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ...core.arrays import expand
+from ..arrays import expand
 from .mesh_file import MeshFile, damaged, faces_of
 from .text import blocks_of_rows, plain_text
 

@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Ints
-from ...core.errors import MeshError
-from ...core.prepare.inputs import MOST_TRIANGLES
+from ..arrays import Ints
+from ..errors import MeshError
+from ..prepare.inputs import MOST_TRIANGLES
 
 MOST_BYTES = 400 * MOST_TRIANGLES  # text STL, the wordiest format, takes about 300 a triangle
 

@@ -3,7 +3,7 @@
 import re
 from itertools import chain
 
-from ...core.errors import MeshError
+from ..errors import MeshError
 from .elements import Element, Property, read_text_elements
 from .mesh_file import MeshFile, damaged
 from .text import COMMENTS, blocks_of_rows, plain_text

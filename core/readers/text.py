@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Bools, Floats, Ints
-from ...core.errors import MeshError
+from ..arrays import Bools, Floats, Ints
+from ..errors import MeshError
 from .mesh_file import damaged
 
 COMMENTS = re.compile(rb"#.*")

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from ...core.arrays import Bools
-from ...core.errors import MeshError
-from ...core.prepare.inputs import MOST_TRIANGLES
+from ..arrays import Bools
+from ..errors import MeshError
+from ..prepare.inputs import MOST_TRIANGLES
 from .mesh_file import MeshFile, check_limit, cut_short, damaged, faces_of
 from .text import Rows, blocks_of_rows, narrowed, plain_text
 

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import shapes
-from mesh_to_nurbs.cli.readers.read import read_mesh
 from mesh_to_nurbs.core import MeshError
+from mesh_to_nurbs.core.readers.read import read_mesh
 
 MESH = trimesh.Trimesh(*shapes.torus(around=6, across=4), process=False)
 

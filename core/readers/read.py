@@ -1,10 +1,11 @@
 """Any mesh file, by its suffix."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
-from ...core.errors import MeshError
+from ..errors import MeshError
 from .mesh_file import MOST_BYTES, MeshFile, check_limit, damaged
 from .obj import read_obj
 from .off import read_off
@@ -17,19 +18,24 @@ READERS = {".stl": read_stl, ".obj": read_obj, ".ply": read_ply, ".off": read_of
 
 def read_mesh(path: Path) -> MeshFile:
     """Raises MeshError if the file is missing, damaged or beyond the limits."""
+    data = file_bytes(path, lambda size: check_limit(size, MOST_BYTES, "bytes"))
+    if path.suffix.lower() not in READERS:
+        raise MeshError(f"The suffix is not that of a mesh file: give one of {', '.join(READERS)}")
+    with np.errstate(invalid="ignore"):  # the conversion names a vertex that is not a number
+        return READERS[path.suffix.lower()](data)
+
+
+def file_bytes(path: Path, check_size: Callable[[int], None]) -> bytes:
     try:
-        check_limit(path.stat().st_size, MOST_BYTES, "bytes")
-        if path.suffix.lower() not in READERS:
-            raise MeshError(f"The suffix is not that of a mesh file: give one of {', '.join(READERS)}")
+        check_size(path.stat().st_size)
         data = path.read_bytes()
     except OSError as error:
         raise MeshError(f"The file cannot be read ({error.strerror}): check its path and its permissions") from error
     if not data:
         raise damaged("The file is empty")
     if data.startswith(b"version https://git-lfs"):
-        raise MeshError("The file is only a Git LFS pointer: fetch the mesh with git lfs pull")
-    with np.errstate(invalid="ignore"):  # the conversion names a vertex that is not a number
-        return READERS[path.suffix.lower()](data)
+        raise MeshError("The file is only a Git LFS pointer: fetch it with git lfs pull")
+    return data
 
 
 def meshes_in(folder: Path) -> list[Path]:

@@ -2,7 +2,7 @@
 
 import re
 
-from ...core.errors import MeshError
+from ..errors import MeshError
 from .elements import Element, Property, read_binary_elements, read_text_elements
 from .mesh_file import MeshFile, damaged
 from .text import blocks_of_rows, narrowed, plain_text

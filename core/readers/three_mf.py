@@ -11,9 +11,9 @@ from xml.parsers import expat
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints
-from ...core.errors import MeshError
-from ...core.prepare.inputs import MOST_TRIANGLES, MOST_VERTICES
+from ..arrays import Floats, Ints
+from ..errors import MeshError
+from ..prepare.inputs import MOST_TRIANGLES, MOST_VERTICES
 from .mesh_file import MOST_BYTES, MeshFile, check_limit, damaged, faces_of
 
 _SCHEMAS = "http://schemas.microsoft.com/3dmanufacturing"

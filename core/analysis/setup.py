@@ -1,0 +1,137 @@
+"""A problem on a grid: its cells, what is held and what is pushed, checked before any solving."""
+
+import os
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from ..arrays import Bools, Floats, cross
+from ..errors import MeshError, ProblemError
+from ..field.domains import Grid, even_grid
+from ..mesh.closest import ClosestPoints
+from ..mesh.voxels import filled
+from ..settings import MILLIMETRES_PER_UNIT
+from .element import CORNERS, stiffness
+from .problem import Problem, Region
+from .solver import Elasticity
+
+LEAST_FILL = 1e-3
+_BYTES_A_CELL = 5000
+_MEMORY_SHARE = 0.7
+_USUAL_MEMORY = 16 << 30  # where the system does not tell
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    origin: Floats
+    spacing: Floats
+    shape: tuple[int, ...]
+
+    @classmethod
+    def over(cls, points: Floats, resolution: int, also: Floats | None = None) -> "Lattice":
+        """Nearly cubic cells that fill the points' box exactly, and as many more as hold the others."""
+        low, sides = points.min(axis=0), np.ptp(points, axis=0)
+        if sides.min() <= 1e-9 * sides.max():
+            raise ProblemError("The part is flat: give a closed mesh with a volume")
+        counts = np.rint(resolution * sides / sides.max()).clip(1)
+        spacing, others = sides / counts, (points if also is None else also) - low
+        first = np.floor(others.min(axis=0) / spacing + 0.02).clip(None, 0)
+        counts = np.maximum(np.ceil(others.max(axis=0) / spacing - 0.02), counts) - first
+        if (needed := counts.prod() * _BYTES_A_CELL) > (free := _MEMORY_SHARE * _memory()):
+            raise ProblemError(
+                f"A grid of {counts.prod():,.0f} cells needs {needed / 2**30:,.0f} GB of {free / 2**30:.0f} to spare: "
+                f"lower the resolution to {int(resolution * np.cbrt(free / needed))}"
+            )
+        return cls(low + first * spacing, spacing, tuple(counts.astype(np.int64).tolist()))
+
+    @cached_property
+    def grid(self) -> Grid:
+        return even_grid(tuple(count + 1 for count in self.shape), self.origin, self.spacing)
+
+    def filled_by(self, region: Region) -> Floats:
+        try:
+            return filled(region.vertices, region.faces, self.origin, self.spacing, self.shape)
+        except MeshError as error:
+            raise ProblemError(f"{region.name}: {error}") from error
+
+    def nodes_at(self, region: Region) -> Bools:
+        """Those inside it or within half a cell of it. An open mesh has no inside."""
+        try:
+            chosen = (
+                filled(region.vertices, region.faces, self.origin - self.spacing / 2, self.spacing, self.grid.shape)
+                > 0.5
+            )
+        except MeshError:
+            chosen = np.zeros(self.grid.shape, dtype=bool)
+        low, high = region.vertices.min(axis=0) - self.spacing, region.vertices.max(axis=0) + self.spacing
+        x, y, z = ((start < axis) & (axis < end) for axis, start, end in zip(self.grid.axes, low, high, strict=True))
+        near = np.argwhere(x[:, None, None] & y[:, None] & z & ~chosen)
+        if len(near):
+            closest = ClosestPoints((region.vertices - self.origin) / self.spacing, region.faces)
+            chosen[tuple(near.T)] = closest.find(near.astype(np.float64)).distance < 0.5001
+        return chosen
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """In millimetres, newtons and megapascals."""
+
+    cells: Bools
+    solver: Elasticity
+    forces: Floats  # (cases, N, 3)
+    spacing: Floats
+
+    @classmethod
+    def of(cls, problem: Problem, lattice: Lattice, fill: Floats, name: str) -> "Setup":
+        """Pieces that carry no load are left out. Raises ProblemError if a load has no material or no hold."""
+        pieces = ndimage.label(fill > LEAST_FILL)[0]
+        fixed, share = np.zeros((*lattice.grid.shape, 3), dtype=bool), _at_nodes(fill * (pieces > 0))
+        for support in problem.supports:
+            nodes = lattice.nodes_at(support) & (share > 0)
+            if not nodes.any():
+                raise ProblemError(f"{support.name} touches no material of {name}: move it or make it larger")
+            fixed[nodes] |= [axis in support.fixed for axis in "xyz"]
+        held = [
+            number
+            for number in np.unique(pieces[_at_cells(fixed.any(axis=3))])
+            if number and _is_held(pieces == number, fixed)
+        ]
+        cells = np.isin(pieces, held)
+        carried, forces = _at_nodes(fill * cells), np.zeros((len(problem.cases), *fixed.shape))
+        for load in problem.loads:
+            nodes = lattice.nodes_at(load)
+            if not share[nodes].any():
+                raise ProblemError(f"{load.name} touches no material of {name}: move it or make it larger")
+            if carried[nodes].sum() < 0.9 * share[nodes].sum():
+                raise ProblemError(f"Under {load.name}, {name} is not held: it can slide or turn, so add a support")
+            forces[problem.cases.index(load.case), nodes] += np.outer(carried[nodes] / carried[nodes].sum(), load.force)
+        if not (forces * ~fixed).any():
+            raise ProblemError("Every load pushes on a support alone: move them apart")
+        spacing = lattice.spacing * MILLIMETRES_PER_UNIT[problem.units]
+        solver = Elasticity(cells, problem.youngs_modulus * stiffness(spacing, problem.poisson_ratio), fixed)
+        return cls(cells, solver, forces.reshape(len(forces), -1, 3)[:, solver.nodes], spacing)
+
+
+def _memory() -> int:
+    try:
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError):
+        return _USUAL_MEMORY
+
+
+def _at_nodes(cells: Floats) -> Floats:
+    return np.sum([np.pad(cells, np.column_stack([corner, 1 - corner])) for corner in CORNERS], axis=0)
+
+
+def _at_cells(nodes: Bools) -> Bools:
+    x, y, z = np.subtract(nodes.shape, 1)
+    return np.asarray(np.any([nodes[i : i + x, j : j + y, k : k + z] for i, j, k in CORNERS], axis=0))
+
+
+def _is_held(piece: Bools, fixed: Bools) -> bool:
+    """Do its fixed directions stop all six rigid motions?"""
+    held = np.argwhere(fixed & (_at_nodes(1.0 * piece) > 0)[..., None])
+    ways = np.eye(3)[held[:, 3]]
+    return bool(np.linalg.matrix_rank(np.hstack([ways, cross(held[:, :3] - held[:, :3].mean(axis=0), ways)])) == 6)

@@ -1,0 +1,132 @@
+"""The stiffest part of a given volume: SIMP, a density filter and optimality criteria (Andreassen et al. 2011)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from ..arrays import Floats, norm
+from ..errors import ProblemError
+from ..field.domains import NON_DESIGN, Field, Grid
+from .problem import Problem
+from .setup import Lattice, Setup
+
+PENALTY = 3
+SETTLED = 0.005  # the change of compliance at which it stops
+MOST_ITERATIONS = 200
+_CALM = 3  # iterations in a row
+_VOID = 1e-6  # of the modulus
+_MOVE = 0.2
+_ACCURACY = 1e-3  # of the residual; that of the compliance is about its square
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The state after an iteration. Compliances are in N mm, summed over the load cases."""
+
+    grid: Grid
+    density: Floats
+    non_design: Floats
+    compliances: tuple[float, ...]
+
+    @property
+    def fields(self) -> dict[str, Field]:
+        return {"density": Field(self.grid, self.density, True), NON_DESIGN: Field(self.grid, self.non_design, True)}
+
+    @property
+    def change(self) -> float:
+        """The largest of the last few, as a share."""
+        return (
+            float(np.abs(np.diff(np.log(self.compliances[-_CALM - 1 :]))).max())
+            if len(self.compliances) > _CALM
+            else 1.0
+        )
+
+    @property
+    def progress(self) -> float:
+        return float(np.clip(np.log(self.change + 1e-9) / np.log(SETTLED), 0, 1) ** 2)
+
+
+class Objective:
+    """Compliance and volume as functions of the design variables, one for each cell."""
+
+    def __init__(self, problem: Problem) -> None:
+        if not problem.design_space:
+            raise ProblemError("There is no design space: name the closed mesh that the part may fill")
+        self.lattice = lattice = Lattice.over(problem.design_space.vertices, problem.resolution)
+        space = lattice.filled_by(problem.design_space)
+        solid, empty = (
+            sum(map(lattice.filled_by, regions), 0 * space).clip(0, 1)
+            for regions in (problem.keep_solid, problem.keep_empty)
+        )
+        for region in (*problem.keep_solid, *problem.keep_empty):
+            if not (lattice.filled_by(region) * space).any():
+                raise ProblemError(f"{region.name} is outside the design space, or has no volume: move it or remove it")
+        room = (space - empty).clip(0)
+        self.setup = Setup.of(problem, lattice, room, "the design space")
+        self.room, self.solid = room * self.setup.cells, np.minimum((solid - empty).clip(0), room) * self.setup.cells
+        self.wanted = problem.volume_fraction * space.sum()
+        if not self.solid.sum() < self.wanted < self.room.sum():
+            low, high = self.solid.sum() / space.sum(), self.room.sum() / space.sum()
+            raise ProblemError(
+                f"The kept regions leave a volume fraction from {low:.3f} to {high:.3f}: choose one there"
+            )
+        reach = int(problem.filter_radius)
+        self._kernel = (
+            problem.filter_radius - norm(np.moveaxis(np.mgrid[(slice(-reach, reach + 1),) * 3], 0, -1) * 1.0)
+        ).clip(0)
+        self._total = self._blurred(self.room).clip(1e-9)
+        self._displacements = np.zeros_like(self.setup.forces)
+        self.volume_slopes = self._back(np.ones_like(space))
+
+    def density(self, variables: Floats) -> Floats:
+        return self.solid + (self.room - self.solid) * self._blurred(self.room * variables) / self._total
+
+    def compliance(self, variables: Floats, accuracy: float = _ACCURACY) -> tuple[float, Floats]:
+        """And its slopes. A cell that the design space fills in part is that much less stiff, without a penalty."""
+        cells, solver, forces = self.setup.cells, self.setup.solver, self.setup.forces
+        share = self.density(variables)[cells] / self.room[cells]
+        moduli = self.room[cells] * (_VOID + (1 - _VOID) * share**PENALTY)
+        self._displacements = solver.solve(moduli, forces, self._displacements, accuracy)
+        energies = sum(
+            np.einsum("ni,ni->n", own @ solver.element, own) for own in map(solver.gathered, self._displacements)
+        )
+        slopes = np.zeros_like(variables)
+        slopes[cells] = -PENALTY * (1 - _VOID) * share ** (PENALTY - 1) * energies
+        return float(2 * np.vdot(forces, self._displacements) - moduli @ energies), self._back(slopes)
+
+    def _back(self, slopes: Floats) -> Floats:
+        """From slopes by density to slopes by variable."""
+        return self.room * self._blurred(slopes * (self.room - self.solid) / self._total)
+
+    def _blurred(self, values: Floats) -> Floats:
+        return np.asarray(ndimage.correlate(values, self._kernel, mode="constant"))
+
+
+def optimise(problem: Problem) -> Iterator[Design]:
+    """Each iteration's design. Raises ProblemError, before the first, for a problem that cannot be solved."""
+    objective, compliances = Objective(problem), tuple[float, ...]()
+    spare, costs = objective.wanted - objective.solid.sum(), objective.volume_slopes
+    variables = np.full(costs.shape, spare / costs.sum())
+    for _ in range(MOST_ITERATIONS):
+        compliance, slopes = objective.compliance(variables)
+        compliances += (compliance,)
+        yield (design := Design(objective.lattice.grid, objective.density(variables), objective.solid, compliances))
+        if design.change < SETTLED:
+            return
+        variables = _updated(variables, (-slopes / costs.clip(1e-12)).clip(0), costs, spare)
+
+
+def _updated(variables: Floats, gains: Floats, costs: Floats, volume: float) -> Floats:
+    """Material goes where it gains most, at the price that spends the volume."""
+    scaled, low, high = (
+        variables * np.sqrt(gains / gains.max()),
+        (variables - _MOVE).clip(1e-4),
+        (variables + _MOVE).clip(0, 1),
+    )
+    bounds = [-20.0, 40.0]
+    for _ in range(32):
+        trial = (scaled * np.exp(sum(bounds) / 2)).clip(low, high)
+        bounds[int(np.vdot(trial, costs) > volume)] = sum(bounds) / 2
+    return trial

@@ -1,0 +1,1 @@
+"""From an optimiser's field to a surface."""
