@@ -24,7 +24,7 @@ from .fit.exactness import conditions
 from .fit.fitter import Fitter
 from .fit.heritage import inherit
 from .fit.joints import FAMILIES
-from .fit.refinement import Refinement, Work
+from .fit.refinement import Refinement
 from .fit.setup import corner_points, gained_volumes, network_of, shell_volumes
 from .fit.target import Target
 from .layout.cage import cage_layout
@@ -90,7 +90,6 @@ class Job:
         self._aim = asked / prepared.size if asked else max(DEFAULT_TOLERANCE, prepared.roughness)
         self.tolerance = self._aim if asked or not settings.fixes_the_size else None
         self.losses: list[Loss] = []
-        self._work = Work()
         self._beams: Beams | None = None
         self._last_fitter: Fitter | None = None
         self._last_planner: Planner | None = None
@@ -111,6 +110,9 @@ class Job:
         features = self.found[0]
         with self.clock.stage("prepare"):
             return Ground.of(features, min(self._aim, DEFAULT_TOLERANCE), self._beams)
+
+    def can_blame(self, faults: Floats) -> bool:
+        return bool(self.found[0] and len(faults) and retreat(self.found[0], faults)[1])
 
     def give_up(self, faults: Floats | None, why: str = "") -> bool:
         """Drop the features and struts near the faults, or else all features, or else all struts. False if none."""
@@ -165,7 +167,7 @@ class Job:
             spacing = _SPACING * float(np.clip((room / DEFAULT_TOLERANCE) ** 0.25, 0.5, 1.4))
             shrink = 1.0 + (FULL_PAINT_SHRINK - 1) * self.wishes.paint_at(ground.vertices)
             pinned = self._pinned(ground.vertices)
-            earlier = self._last_planner.positions if self._last_planner and not settings.patches else None
+            earlier = None if settings.patches else self._last_planner
             self._last_planner = None  # sites that lead nowhere are not tried again
             self._last_planner = Planner(ground, shrink, pinned, spacing, self._wanted, settings.seed, earlier)
             return self._last_planner
@@ -211,14 +213,8 @@ class Job:
     def refinement(self, fitter: Fitter, layout: Layout, free: Bools, fresh: Bools | None = None) -> Refinement:
         volumes = shell_volumes(layout, fitter.network.topology, self.prepared.volume)
         volumes += np.bincount(fitter.network.topology.shell_of, gained_volumes(layout, fitter.network.detail))
-        self._work.allow(len(layout.corners) if layout.cuts else None)
-        given = bool(self.settings.patches)
-        return Refinement(fitter, self.gauge, self.tolerance, volumes, free, self.clock.tick, fresh, given, self._work)
-
-    @property
-    def is_tired(self) -> bool:
-        """Have the features had all the work that they are worth?"""
-        return self._work.is_spent
+        given, can_retreat = bool(self.settings.patches), layout.cuts is not None and "found" in vars(self)
+        return Refinement(fitter, self.gauge, self.tolerance, volumes, free, self.clock.tick, fresh, given, can_retreat)
 
     def first_fit(self, layout: Layout) -> Refinement:
         """What an earlier fit of this job got right stays, wherever the layout is the same."""

@@ -32,7 +32,7 @@ __all__ = ["Conversion", "Faces", "Stages", "convert", "run_stages"]
 Result = TypeVar("Result")
 
 _MOST_LAYOUTS = 4
-_MOST_RETREATS = 2
+_MOST_RETREATS = 4
 # A patch this many tolerances off needs its spans doubled twice, which takes more control points than a site does.
 _FAR_OFF = 3.0
 
@@ -162,9 +162,7 @@ def _fit_or_retreat(job: Job) -> tuple[_Draft, Inspection]:
             draft, look = _retreating(job, _fit_and_replan)
         results.append((draft, look, job.losses))
         faults = np.concatenate([look.unsound_points, _far_off(job, look, 1 / SEARCH_MARGIN)])
-        if not (len(faults) and draft.layout.cuts) or not job.give_up(
-            faults if attempt < _MOST_RETREATS and not job.is_tired else None
-        ):
+        if not (len(faults) and draft.layout.cuts) or not job.give_up(faults if attempt < _MOST_RETREATS else None):
             break
     draft, look, job.losses = min(results, key=lambda result: result[1].badness(job.tolerance))
     return draft, look
@@ -184,8 +182,8 @@ def _fit_and_replan(job: Job, planner: Planner) -> tuple[_Draft, Inspection]:
                 results.append((draft, look))
                 places = look.unsound_points
         stuck = len(results) > 1 and len(results[-1][1].unsound) >= len(results[-2][1].unsound)
-        stuck |= len(results) > 1 and draft.layout.cuts is not None  # giving up a feature is the surer way
-        if not len(places) or stuck or (results and job.is_tired) or attempt == _MOST_LAYOUTS - 1:
+        stuck |= bool(results) and job.can_blame(places)  # giving up a feature is the surer way
+        if not len(places) or stuck or attempt == _MOST_LAYOUTS - 1:
             break
         try:
             with job.clock.stage("tiles"):

@@ -7,16 +7,17 @@ import numpy as np
 
 from ..arrays import Floats, cross, norm, unit
 from ..brep.shapes import Cylinder, Plane, Shape
-from .fitting import refit
+from .fitting import refit, scatter
 
 _NEARLY = np.sin(np.radians(1.5))
 _ROOM = 0.25  # of the tolerance: how much further from its points a shape may move
 
 
 def aligned(shapes: tuple[Shape, ...], points: list[Floats], tolerance: float) -> tuple[Shape, ...]:
-    """Each shape follows those that are larger. `points` are the mesh's vertices on each."""
+    """Each shape follows those whose direction is surer. `points` are the mesh's vertices on each."""
     settled: dict[int, Shape] = {}
-    for number in np.argsort([-np.ptp(own, axis=0).max() for own in points], kind="stable").tolist():
+    doubts = [(scatter(one, own) + 1e-6) / np.ptp(own, axis=0).max() for one, own in zip(shapes, points, strict=True)]
+    for number in np.argsort(doubts, kind="stable").tolist():
         shape, own = shapes[number], points[number]
         limit = min(np.abs(shape.heights(own)).max() + _ROOM * tolerance, 0.95 * tolerance)
         for proposals in (_turned, _shifted):

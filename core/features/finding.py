@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..brep.shapes import Cylinder
+from ..mesh.connectivity import components
 from ..prepare.surface import Surface
 from .alignment import aligned
 from .creases import find_creases, with_clear_creases
@@ -38,7 +40,7 @@ def find_features(surface: Surface, wishes: Wishes, detect: bool, tolerance: flo
         facets = facets if features.surface is surface else Facets(features.surface)
     if features.shapes:
         features, facets = tidied(features, facets, len(marked), tolerance)
-        features = _without_ragged(_creases_outside(features), facets, len(marked))
+        features = _creased_all_round(_without_ragged(_creases_outside(features), facets, len(marked)))
     if detect:
         features = with_clear_creases(features, facets, wishes)
     return features or Features.none(surface), misfits
@@ -48,6 +50,16 @@ def _creases_outside(features: Features) -> Features:
     """Without the creases that lie inside a shape."""
     left, right = features.sides.T
     return replace(features, creases=features.surface.edges[features.is_crease & ((left != right) | (left < 0))])
+
+
+def _creased_all_round(features: Features) -> Features:
+    """A patch leaves a cylinder tangentially only at great cost, so that is kept for whole fillets."""
+    edges, sides = features.surface.edges, features.sides
+    is_round = np.array([*(isinstance(shape, Cylinder) for shape in features.shapes), False])
+    outline = np.flatnonzero(is_round[sides].any(axis=1) & features.is_curve)
+    loop = components(edges[outline], len(features.surface.vertices))[edges[outline, 0]]
+    added = outline[np.isin(loop, loop[features.is_crease[outline]]) & ~features.is_crease[outline]]
+    return replace(features, creases=np.concatenate([features.creases, edges[added]]))
 
 
 def _without_ragged(features: Features, facets: Facets, marked: int) -> Features:

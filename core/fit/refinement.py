@@ -1,7 +1,7 @@
 """Fit, inspect and mend, until every promise is kept or the budget is spent."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,23 +24,8 @@ _BEYOND_PULLING = 2.0  # tolerances
 _SMALL_JOB = 50_000  # samples, up to which each step is solved thoroughly
 _EFFORT_ON_WARPS = 5  # so a warp is tried twice
 CONTROL_POINT_BUDGET = 200_000  # or three times the unrefined model's, if that is more
-_MOST_STEPS, _LEAST_WORK = 80, 1_000_000  # over all patches, and in samples
+_STEPS_BEFORE_RETREAT, _LEAST_WORK = 20, 500_000  # over all patches, and in samples
 _MEAN_SHARE = (0.1, 0.05)  # of the tolerance: a patch that is further off on average is refined too
-
-
-class Work:
-    """Counts the samples that the steps of a job have moved. Unlike seconds, that is the same on every run."""
-
-    def __init__(self) -> None:
-        self.done, self._allowed = 0, np.inf
-
-    def allow(self, patches: int | None) -> None:
-        """Limit the work to what suits that many patches, or not at all."""
-        self._allowed = max(_LEAST_WORK, _MOST_STEPS * patches * CELLS**2) if patches else np.inf
-
-    @property
-    def is_spent(self) -> bool:
-        return self.done > self._allowed
 
 
 @dataclass(eq=False)
@@ -55,13 +40,14 @@ class Refinement:
     tick: Callable[[], None]
     fresh: Bools | None = None  # the patches that have not been fitted before, if not all
     prefers_spans: bool = False  # the number of patches is given, so only spans can bring the surface closer
-    work: Work = field(default_factory=Work)
+    can_retreat: bool = False  # giving up a feature is a surer way than many rounds
 
     def __post_init__(self) -> None:
         count = len(self.free)
         self._misses, self._faults = np.zeros(count, dtype=np.int64), np.zeros(count, dtype=np.int64)
         self._first = self.free if self.fresh is None else self._with_neighbours(self.fresh)
         self._warped = self._crumpled = self._inexact = np.empty(0, dtype=np.int64)
+        self._work = 0
         self._is_fitted = self.fitter.network.detail.shape_of < 0
         self._budget = max(CONTROL_POINT_BUDGET, 3 * count * self.fitter.network.family.basis(0).size ** 2)
 
@@ -100,9 +86,17 @@ class Refinement:
                 if best is None or look.badness(self.tolerance) <= best.badness(self.tolerance):
                     best = look
             active = self.free if self._volume_is_off() else self._with_neighbours(self._troubled(look))
-            if not active.any() or idle == _PATIENCE or self.work.is_spent:
+            if not active.any() or idle == _PATIENCE or (self.can_retreat and self._is_hopeless(look, idle)):
                 break
-        return best or Inspection.of(self.fitter.brep, self.gauge, self.tolerance)
+        if best:
+            return best
+        look = Inspection.of(self.fitter.brep, self.gauge, self.tolerance)
+        return replace(look, inexact=self._inexact // 4)
+
+    def _is_hopeless(self, look: Inspection, idle: int) -> bool:
+        """By the samples that were moved, which unlike seconds are the same on every run."""
+        spent = self._work > max(_LEAST_WORK, _STEPS_BEFORE_RETREAT * len(self.free) * CELLS**2)
+        return spent or (idle >= 2 and look.badness(self.tolerance)[0] > 0)
 
     def _troubled(self, look: Inspection) -> Bools:
         """The patches that break a promise, and for which there is still something to try."""
@@ -176,7 +170,7 @@ class Refinement:
     def _relax(self, active: Bools, steps: int) -> None:
         samples = ((CELLS << self.fitter.levels[active]) ** 2).sum()
         thorough = not active.all() and samples < _SMALL_JOB
-        self.work.done += int(samples) * steps * (1 + thorough)
+        self._work += int(samples) * steps * (1 + thorough)
         for step in range(steps):
             self.fitter.relax(np.flatnonzero(active), 1, thorough)
             self.tick()

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Bools, Floats, Ints, argmax_by
+from ..arrays import Bools, Floats, Ints, argmax_by, sum_by
 from ..errors import StuckError
 from ..mesh.connectivity import unique_edges
 from .curve_sites import CurveSites
@@ -34,11 +34,11 @@ class Planner:
         spacing: float,
         patches: int | None,
         seed: int,
-        earlier: Floats | None = None,
+        earlier: "Planner | None" = None,
     ) -> None:
         """Make about `patches` faces, or else quads `spacing / shrink` long where the mesh is flat.
 
-        A cut mesh keeps the `earlier` positions of sites, from a time when it had more features.
+        A cut mesh keeps the sites and quads of an `earlier` planner, from a time when it had more features.
         """
         vertices, faces, cuts, self._beams = ground.vertices, ground.faces, ground.cuts, ground.beams
         self._cuts, self._angles = cuts, filled_angles(vertices, faces, cuts)
@@ -50,13 +50,15 @@ class Planner:
             if earlier is None:
                 self._settle(self._spread_between(terrain, terrain.curves, pinned, patches, random))
             else:
-                self._settle(self._resumed(terrain, terrain.curves, pinned, earlier))
+                partition = self._resumed(terrain, terrain.curves, pinned, earlier._positions)
+                self._quads = cKDTree(_leaning(partition)).query(_leaning(earlier.partition))[1][earlier._quads]
+                self._settle(partition)
         else:
             self._fixed = np.union1d(pinned, rim_corners(vertices, faces)[0]).astype(np.int64)
             self._settle(spread(terrain, scatter(terrain, self._fixed, random), len(self._fixed), count))
 
     @property
-    def positions(self) -> Floats:
+    def _positions(self) -> Floats:
         return self.partition.terrain.points[self.partition.sites, :3]
 
     def tiles(self) -> Tiles:
@@ -132,6 +134,13 @@ class Planner:
             sites = np.concatenate([partition.sites, np.setdiff1d(added, partition.sites)])
             partition = complete(Partition.grow(partition.terrain, sites))
         return partition
+
+
+def _leaning(partition: Partition) -> Floats:
+    """The sites, a little way into their tiles, which tells apart the two sides of a cut."""
+    points, count = partition.terrain.points[:, :3], len(partition.sites)
+    centres = sum_by(partition.labels, points, count) / np.bincount(partition.labels)[:, None]
+    return 0.8 * points[partition.sites] + 0.2 * centres
 
 
 def _sites_for(patches: int, faces: Ints, vertex_count: int) -> int:

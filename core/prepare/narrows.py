@@ -6,7 +6,7 @@ Struts that merge at a shallow angle leave such places. As they are, each draws 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import TINY, Bools, Floats, dot, norm, unit
+from ..arrays import TINY, Bools, Floats, Ints, dot, norm, unit
 from ..mesh.connectivity import components, next_half_edge
 from ..mesh.geometry import neighbour_average
 from ..mesh.split import split_faces
@@ -20,6 +20,7 @@ LARGEST_SHARE = 0.04  # of the area: more is a thin wall or a true gap, and the 
 _SMALLEST_RADIUS = 2e-4
 _OPPOSED = -0.6  # the cosine between the normals of two walls that face each other
 _ROUNDS = 12
+_ATTEMPTS = 4
 _EDGE = 1.3  # radii
 
 
@@ -34,12 +35,31 @@ def widened(surface: Surface, tolerance: float, held: Bools) -> tuple[Surface, f
         narrow = _inland(surface, narrow & ~touches(surface.faces, held))
         if not narrow.any():
             break
-        if surface.areas[narrow].sum() < LARGEST_SHARE * surface.areas.sum():
+        if surface.areas[narrow].sum() >= LARGEST_SHARE * surface.areas.sum():
+            radius /= 2
+            continue
+        for _ in range(_ATTEMPTS):
             wide, zone = _widen_locally(surface, surface.marked(surface.faces[narrow]), held, radius)
-            if not len(crossings(wide, zone)):
+            if not len(pairs := crossings(wide, zone)):
                 return wide.compact(), 2 * radius
-        radius /= 2
+            narrow = _apart_from(surface, narrow, wide.vertices[wide.faces[pairs[:, 0], 0]])
+            if not narrow.any():
+                break
+        break
     return surface, 0.0
+
+
+def _apart_from(surface: Surface, narrow: Bools, places: Floats) -> Bools:
+    """Without the stretch that is nearest to each place."""
+    rows = np.flatnonzero(narrow)
+    nearest = rows[cKDTree(surface.vertices[surface.faces[rows]].mean(axis=1)).query(places)[1]]
+    stretch = _stretches(surface, narrow)[surface.faces[:, 0]]
+    return narrow & ~np.isin(stretch, stretch[nearest])
+
+
+def _stretches(surface: Surface, narrow: Bools) -> Ints:
+    zone = _grown(surface, surface.marked(surface.faces[narrow]))
+    return components(surface.edges[zone[surface.edges].all(axis=1)], len(zone))
 
 
 def _widen_locally(surface: Surface, zone: Bools, held: Bools, radius: float) -> tuple[Surface, Bools]:
@@ -76,8 +96,7 @@ def _inland(surface: Surface, narrow: Bools) -> Bools:
     """Without the stretches that reach an open border, which must stay as it is."""
     if not surface.on_border.any():
         return narrow
-    zone = _grown(surface, surface.marked(surface.faces[narrow]))
-    stretch = components(surface.edges[zone[surface.edges].all(axis=1)], len(zone))
+    stretch = _stretches(surface, narrow)
     return narrow & ~np.isin(stretch[surface.faces[:, 0]], stretch[surface.on_border])
 
 

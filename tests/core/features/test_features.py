@@ -8,6 +8,8 @@ import damage
 import shapes
 from cad import Cad
 from mesh_to_nurbs.core import Marks, Report, Settings, SettingsError, convert
+from mesh_to_nurbs.core.brep.shapes import Cylinder, Plane
+from mesh_to_nurbs.core.features.alignment import aligned
 from mesh_to_nurbs.core.features.retreat import retreat
 from mesh_to_nurbs.core.job import Job
 from mesh_to_nurbs.core.pipeline import _fit_or_retreat
@@ -55,6 +57,15 @@ def test_a_plate_is_six_planes_and_a_hole_in_any_orientation(tmp_path, seed, noi
 def test_a_slender_bar_is_measured_as_exact():
     report = convert(*shapes.box((1, 0.05, 0.02))).report
     assert report.faces == 6 and report.largest_distance < 3e-4
+
+
+def test_a_rough_hole_is_made_square_to_an_exact_face_and_not_the_other_way():
+    plane, tilted = Plane(np.zeros(3), np.array([0.0, 0, 1])), np.array([0.015, 0, np.sqrt(1 - 0.015**2)])
+    random, angles = np.random.default_rng(0), np.linspace(0, 6.2, 200)
+    on_hole = np.column_stack([0.3 * np.cos(angles), 0.3 * np.sin(angles), random.uniform(0, 0.1, 200)])
+    points = [random.uniform(-0.1, 0.1, (50, 3)) * (1, 1, 0), on_hole + random.normal(0, 5e-4, (200, 3))]
+    shapes_ = aligned((plane, Cylinder(np.zeros(3), tilted, 0.3, True)), points, 0.005)
+    assert [shape.axis.tolist() for shape in shapes_] == [[0, 0, 1]] * 2
 
 
 def test_curved_skins_and_voxel_stairs_are_no_features():
