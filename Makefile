@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 TOOL := $(BIN)/python -m mesh_to_nurbs.tools
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --constraint requirements.lock
 
-.PHONY: install demo test lint zip install-check bench pictures settings-doc lock clean
+.PHONY: install demo test lint zip install-check bench pictures example settings-doc lock clean
 
 install: $(VENV)/.installed
 
@@ -24,6 +24,9 @@ bench: $(VENV)/.installed
 
 pictures: $(VENV)/.dev
 	$(TOOL).pictures $(ARGS)
+
+example: $(VENV)/.installed
+	$(BIN)/mesh-to-nurbs optimize bracket -o core/examples/bracket.vti
 
 settings-doc: $(VENV)/.installed
 	$(TOOL).settings_doc > docs/settings.md

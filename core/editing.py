@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Floats, Ints
+from .attempts import fit
 from .beams.reshaping import reshaped
 from .brep.basis import Basis
 from .brep.brep import Brep
@@ -25,7 +26,6 @@ from .layout.stages import Layout
 from .marks import Marks
 from .measure.inspection import Inspection
 from .mesh.connectivity import border_half_edges
-from .pipeline import fit
 from .progress import Progress
 from .settings import Settings
 

@@ -111,6 +111,9 @@ class Job:
         with self.clock.stage("prepare"):
             return Ground.of(features, min(self._aim, DEFAULT_TOLERANCE), self._beams)
 
+    def detected_among(self, places: Floats) -> Floats:
+        return places[~self.wishes.are_marked(places)]
+
     def can_blame(self, faults: Floats) -> bool:
         return bool(self.found[0] and len(faults) and retreat(self.found[0], faults)[1])
 
@@ -147,10 +150,10 @@ class Job:
     def plan(self) -> Planner:
         """Detected sharp edges and small planes give way if they take far more patches than were asked for."""
         planner, wanted = self._plan(), self._wanted
-        if wanted and planner.partition.face_count > _MOST_OVERSHOOT * wanted:
-            places = minor_places(self.found[0])
-            if self.give_up(places[~self.wishes.are_marked(places)], " to keep to the number of patches"):
-                return self._plan()
+        too_many = wanted and planner.partition.face_count > _MOST_OVERSHOOT * wanted
+        why = " to keep to the number of patches"
+        if too_many and self.give_up(self.detected_among(minor_places(self.found[0])), why):
+            return self._plan()
         return planner
 
     @property

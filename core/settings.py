@@ -120,12 +120,20 @@ class Settings:
     sections: int | None = setting(
         None,
         Option(
-            "Sections", "Loft each strut through this many; otherwise the tolerance decides", int, 2, 64, (), "beams"
+            "Sections",
+            "Loft each strut through this many sections; otherwise the tolerance decides",
+            int,
+            2,
+            64,
+            (),
+            "beams",
         ),
     )
     section_points: int | None = setting(
         None,
-        Option("Points", "Give each section this many; otherwise the tolerance decides", int, 4, 32, (), "beams"),
+        Option(
+            "Points", "Give each section this many points; otherwise the tolerance decides", int, 4, 32, (), "beams"
+        ),
     )
     junction_distance: float = setting(
         1.2, Option("Junction Distance", "End struts at least this many radii from a joint", float, 0, 10, (), "beams")

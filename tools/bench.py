@@ -1,14 +1,11 @@
 """Time conversions, each in a process of its own: `make bench ARGS="[FOLDER] [--large] [--peer]"`."""
 
 import argparse
-import multiprocessing
 import os
-import resource
 import sys
 import tempfile
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from importlib.util import find_spec
 from itertools import pairwise
@@ -22,10 +19,13 @@ from ..core.arrays import Floats, Ints
 from ..core.mesh.implicit import blended, mesh_of, project
 from ..core.mesh.split import halve_long_edges
 from ..core.readers.read import meshes_in, read_mesh
+from .bench_stages import contours, methods, optimiser
 from .bracket import bracket, bracket_distance
+from .timing import alone, peak_megabytes, print_table
 
 Mesh = tuple[Any, Any]
 _STAGES = ("prepare", "features", "tiles", "quads", "fit", "measure")
+_TABLES = ("parts", "methods", "contours", "optimiser")
 _COLUMNS = ("part", "triangles", "genus", *_STAGES, "total s", "MB", "faces", "mean %", "largest %", "verdict")
 
 
@@ -73,19 +73,11 @@ def _ours(mesh: Mesh, settings: Settings) -> list[str]:
         f"{report.mesh_triangles:,}",
         str(report.genus),
         *(f"{value:.1f}" for value in seconds),
-        f"{_peak_megabytes():.0f}",
+        f"{peak_megabytes():.0f}",
         str(report.faces),
         *(f"{100 * value / report.size:.3f}" for value in (mean, report.largest_distance)),
         report.verdict,
     ]
-
-
-def _peak_megabytes() -> float:
-    # Linux hands ru_maxrss down from the parent, which has generated the meshes.
-    status = Path("/proc/self/status")
-    if status.exists():
-        return int(status.read_text().split("VmHWM:")[1].split()[0]) / 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
 def _peer(mesh: Mesh) -> list[str]:
@@ -101,35 +93,38 @@ def _peer(mesh: Mesh) -> list[str]:
         return [f"{time.perf_counter() - start:.1f}", str(path.read_text().count("ADVANCED_FACE"))]
 
 
-def _alone(function: Callable[..., list[str]], *arguments: Any) -> list[str]:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
+def _parts(arguments: argparse.Namespace) -> None:
+    parts = GENERATED | (LARGE if arguments.large else {})
+    parts |= {path.name: partial(_read, path) for path in (meshes_in(arguments.folder) if arguments.folder else ())}
+    peer = arguments.peer and find_spec("meshioplusplus")
+
+    def row(name: str, mesh: Mesh) -> list[str]:
+        cells = [name, *alone(_ours, mesh, Settings()), alone(_ours, mesh, Settings(features="off"))[len(_STAGES) + 2]]
+        try:
+            return cells + (alone(_peer, mesh) if peer else [])
+        except Exception as error:  # the peer's failure is a result too
+            return [*cells, f"failed: {type(error).__name__}", ""]
+
+    columns = [*_COLUMNS, "s without features", *["peer s", "peer faces"] * bool(peer)]
+    print_table(columns, (row(name, parts[name]()) for name in parts if arguments.only in name))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", nargs="?", type=Path, help="Also convert the meshes in this folder")
-    parser.add_argument("--large", action="store_true", help="Also convert 500k and 2M triangles, and genus 265")
-    parser.add_argument(
-        "--peer", action="store_true", help="Also time fit_cad of meshio++ (pip install meshioplusplus)"
-    )
-    parser.add_argument("--only", default="", metavar="TEXT", help="Convert only the parts with this in their name")
+    add = parser.add_argument
+    add("folder", nargs="?", type=Path, help="Also convert the meshes in this folder")
+    add("--large", action="store_true", help="Also convert 500k and 2M triangles, and genus 265")
+    add("--peer", action="store_true", help="Also time meshioplusplus and pytopo3d, where they are installed")
+    add("--only", default="", metavar="TEXT", help="Convert only the parts with this in their name")
+    add("--table", action="append", choices=_TABLES, help="Print only this table. May be repeated")
     arguments = parser.parse_args()
-    if arguments.peer and not find_spec("meshioplusplus"):
-        sys.exit("The peer is not installed: run .venv/bin/pip install meshioplusplus")
+    if arguments.peer and not (find_spec("meshioplusplus") or find_spec("pytopo3d")):
+        sys.exit("No peer is installed: run .venv/bin/pip install meshioplusplus pytopo3d")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    parts = GENERATED | (LARGE if arguments.large else {})
-    parts |= {path.name: partial(_read, path) for path in (meshes_in(arguments.folder) if arguments.folder else ())}
-    columns = [*_COLUMNS, *["peer s", "peer faces"] * arguments.peer]
-    print(f"| {' | '.join(columns)} |\n{'|---' * len(columns)}|")
-    for name in (name for name in parts if arguments.only in name):
-        mesh = parts[name]()
-        row = _alone(_ours, mesh, Settings())
-        try:
-            row += _alone(_peer, mesh) if arguments.peer else []
-        except Exception as error:  # the peer's failure is a result too
-            row += [f"failed: {type(error).__name__}", ""]
-        print(f"| {' | '.join([name, *row])} |", flush=True)
+    tables = (partial(_parts, arguments), methods, contours, partial(optimiser, arguments.peer))
+    for name, table in zip(_TABLES, tables, strict=True):
+        if name in (arguments.table or _TABLES):
+            table()
 
 
 if __name__ == "__main__":

@@ -1,32 +1,39 @@
 """Print docs/settings.md."""
 
+from typing import Any
+
 from ..cli.arguments import flag
-from ..core.settings import DEFAULTS, OPTIONS
+from ..core.field.settings import FIELD_DEFAULTS, FIELD_OPTIONS
+from ..core.settings import DEFAULTS, OPTIONS, Option
 
 _HEAD = """# Settings
 
-Made by `make settings-doc` from `core/settings.py`. In Python and for Blender's operators a setting is a keyword:
+Made by `make settings-doc` from the code. In Python and for Blender's operators a setting is a keyword:
 the flag without its dashes, with `_` for `-`.
+"""
+_COUNTS = """
+With neither a tolerance nor a count, the tolerance is 0.5% of the longest side, or the mesh's roughness if that is
+larger. A count alone (of patches, sections, points or a grid) promises no tolerance. With both, the count stays and
+knot spans are added. A part with many holes may need more patches than asked. The same mesh, settings and seed give
+the same model.
+"""
 
-| panel | flag | default | values | what it does |
-|---|---|---|---|---|
-"""
-_FOOT = """
-With neither a tolerance nor a patch count, the tolerance is 0.5% of the longest side, or the mesh's roughness if that
-is larger. A patch count alone promises no tolerance. With both, the count stays and knot spans are added. A part with
-many holes may need more patches than asked. The same mesh, settings and seed give the same model.
-"""
+
+def _table(options: dict[str, Option], defaults: dict[str, Any], method: str = "") -> str:
+    rows = ["\n| panel | flag | default | values | what it does |\n|---|---|---|---|---|\n"]
+    for name, option in options.items():
+        values = "; ".join(f"`{value}`: {text[0].lower()}{text[1:]}" for value, _, text in option.choices)
+        if option.kind in (int, float) and option.high < 1e10:
+            values = f"{option.low} to {option.high}"
+        default = "" if defaults[name] is None else "off" if defaults[name] is False else f"`{defaults[name]}`"
+        if option.method == method:
+            rows.append(f"| {option.label} | `{flag(name)}` | {default} | {values} | {option.help}. |\n")
+    return "".join(rows)
 
 
 def settings_doc() -> str:
-    rows = []
-    for name, option in OPTIONS.items():
-        values = "; ".join(f"`{value}`: {text[0].lower()}{text[1:]}" for value, _, text in option.choices)
-        if option.kind in (int, float):
-            values = f"{option.low} to {option.high}"
-        default = "" if DEFAULTS[name] is None else "off" if DEFAULTS[name] is False else f"`{DEFAULTS[name]}`"
-        rows.append(f"| {option.label} | `{flag(name)}` | {default} | {values} | {option.help}. |\n")
-    return _HEAD + "".join(rows) + _FOOT
+    methods = "".join(f"\n## {method.title()}\n{_table(OPTIONS, DEFAULTS, method)}" for method in ("beams", "sheet"))
+    return f"{_HEAD}{_table(OPTIONS, DEFAULTS)}{_COUNTS}{methods}\n## Fields\n{_table(FIELD_OPTIONS, FIELD_DEFAULTS)}"
 
 
 if __name__ == "__main__":

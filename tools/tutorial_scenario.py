@@ -1,4 +1,4 @@
-"""The screenshots of docs/tutorial.md. Played inside Blender by `pictures.py`."""
+"""The screenshots of the docs. Played inside Blender by `pictures.py`."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -28,3 +28,22 @@ def scenario(stage: Any) -> Iterator[float]:
     for _ in range(2):
         marks.paint(bracket, marks.dab(bracket, top[:], 0.035))
     yield from stage.screenshot("paint.jpg")
+
+    stage.press("paint")
+    stage.press("clear_paint")
+    stage.unfold("Adjust")
+    stage.press("convert", method="beams")
+    yield from stage.until_idle()
+    state.side_by_side = True
+    yield from stage.screenshot("beams.jpg")
+
+    state.view = "surface"
+    stage.press("remove_result")
+    bpy.data.objects.remove(bracket)
+    stage.unfold("Optimize and Verify")
+    stage.press("add_example_problem", example="cantilever")
+    for button in ("optimize", "convert", "verify"):
+        stage.press(button)
+        yield from stage.until_idle()
+        if button != "convert":
+            yield from stage.screenshot(f"{button}.jpg")

@@ -63,6 +63,12 @@ def retreat(features: Features, faults: Floats | None) -> tuple[Features, list[L
     return without(features, lost), losses
 
 
+def free_creases(features: Features) -> Floats:
+    """The middles of the creases' edges that border no shape."""
+    surface = features.surface
+    return surface.vertices[surface.edges[features.is_crease & (features.sides < 0).all(axis=1)]].mean(axis=1)
+
+
 def minor_places(features: Features) -> Floats:
     """The middles of the edges that `retreat` would blame on a free crease or on a small plane."""
     surface, count, sides = features.surface, len(features.shapes), features.sides

@@ -79,7 +79,9 @@ def test_a_field_becomes_a_mesh_or_a_solid(folder):
     )
     assert run("surface ball.csv --shape 16x16x16 --order F --contour dual -o a.obj".split()) == 0
     assert run("convert ball.csv --shape 16x16x16 --cell-size 2 --patches 10 -o a.step".split()) == 0
-    assert 8 * trimesh.load("a.obj").volume == pytest.approx(Cad.read("a.step").volume, rel=0.03)
+    assert [trimesh.load("a.obj").volume, Cad.read("a.step").volume / 8] == pytest.approx(
+        [500 * np.pi / 3] * 2, rel=0.03
+    )
     assert run("surface ball.csv -o b.stl".split()) == 1 and run("convert ball.stl -o b.step --level 1".split()) == 2
 
 

@@ -49,7 +49,7 @@ def scenario(stage):
 
     source = result.source(bpy.context.scene)
     stage.press("refine_here")
-    yield from stage.key("LEFTMOUSE", at=(0.026, 0.0, 0.06))  # inside the top of the eye
+    yield from stage.key("LEFTMOUSE", at=(0.018, 0.0, 0.065))  # inside the top of the eye
     assert running.current()
     yield from stage.until_idle()
     assert any(entry.weight for vertex in source.data.vertices for entry in vertex.groups)
@@ -64,5 +64,46 @@ def scenario(stage):
     stage.press("remove_result")
 
     yield from interrupted(lambda _: bpy.data.objects.remove(bpy.data.objects["Bracket"]), leaves=(0, before[1], 0))
+    yield from methods(stage, results, state)
+    yield from optimising(stage, running)
+    bpy.data.batch_remove(list(bpy.data.objects))
     stage.press("add_example")
     yield from interrupted(lambda _: bpy.ops.wm.read_homefile(use_empty=True) and None, leaves=(0, 0, 0))
+
+
+def methods(stage, results, state):
+    stage.press("add_example")
+    stage.press("convert", method="beams", features="off")
+    yield from stage.until_idle()
+    state.view = "sections"
+    results.active_result(bpy.context).stage_objects("sections")[0].select_set(True)
+    stage.press("thicken_struts")
+    stage.press("rebuild_struts")
+    yield from stage.until_idle()
+    stage.press("quads_as_cage")
+    yield 0.5
+    stage.press("convert")
+    yield from stage.until_idle()
+    assert results.active_result(bpy.context).record.summary.values["method"] == "cage"
+    stage.press("remove_result")
+    bpy.data.batch_remove(list(bpy.data.objects))
+    stage.call(bpy.ops.mesh.primitive_grid_add)
+    stage.press("convert", method="sheet")
+    yield from stage.until_idle()
+    state.view = "flat"
+    yield 0.5
+    stage.press("remove_result")
+
+
+def optimising(stage, running):
+    stage.press("add_example_problem", example="cantilever")
+    stage.press("optimize")
+    while len(running.current().curve) < 12:
+        yield 0.2
+    yield from stage.key("ESC")
+    yield from stage.until_idle()
+    part = bpy.context.view_layer.objects.active
+    assert 12 <= len(part["nurbs_compliances"]) < 20
+    stage.press("import_field", filepath=part["nurbs_field"], level=0.3)
+    yield 1.0
+    assert len(bpy.context.view_layer.objects.active.data.polygons) != len(part.data.polygons)

@@ -8,11 +8,11 @@ import damage
 import shapes
 from cad import Cad
 from mesh_to_nurbs.core import Marks, Report, Settings, SettingsError, convert
+from mesh_to_nurbs.core.attempts import fit_or_retreat
 from mesh_to_nurbs.core.brep.shapes import Cylinder, Plane
 from mesh_to_nurbs.core.features.alignment import aligned
 from mesh_to_nurbs.core.features.retreat import retreat
 from mesh_to_nurbs.core.job import Job
-from mesh_to_nurbs.core.pipeline import _fit_or_retreat
 
 MARKED_ONLY = Settings(features="off")
 
@@ -126,6 +126,6 @@ def test_a_feature_that_was_given_up_is_named_in_the_report(ring):
     vertices, faces, _ = ring
     job = Job(vertices, faces, Settings(), None, None)
     assert job.give_up(None) and not job.found[0]
-    draft, inspection = _fit_or_retreat(job)
+    draft, inspection = fit_or_retreat(job)
     report = job.conclude(inspection, draft.layout).report
     assert not report.exact_faces and any("flat face" in note and "smooth patches" in note for note in report.notes)
