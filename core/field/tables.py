@@ -21,7 +21,7 @@ def read_csv(data: bytes, settings: FieldSettings) -> dict[str, Field]:
     """Whether a comma parts values or is a decimal sign is told by which reading fills the grid."""
     text = plain_text(data).decode(errors="replace").replace("\N{MINUS SIGN}", "-")
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t;,|"')]
-    lines = [(number, line) for number, line in lines if not line.lstrip().startswith(("#", "sep="))]
+    lines = [(number, line) for number, line in lines if not re.match(r"\s*(#\s|sep=)", line)]
     check_count(math.prod(settings.counts or ()))
     last = lines[-1][1] if lines else ""
     refusals = []
@@ -34,33 +34,33 @@ def read_csv(data: bytes, settings: FieldSettings) -> dict[str, Field]:
 
 
 def _table(lines: list[tuple[int, str]], delimiter: str) -> tuple[list[str], Floats]:
-    """The last of the rows of text at the top, and the numbers."""
-    header, rows = list[str](), list[Floats]()
-    for (number, _), cells in zip(
-        lines, csv.reader((line for _, line in lines), delimiter=delimiter, skipinitialspace=True), strict=False
-    ):
-        cells = [cell.strip() for cell in cells]
-        while cells and not cells[-1]:
-            cells.pop()
+    """The names of the columns, if any, and the numbers. Columns without any number are left out."""
+    rows = list(csv.reader((line for _, line in lines), delimiter=delimiter, skipinitialspace=True))
+    if len(rows) != len(lines):
+        raise MeshError("The file has a quotation mark that is never closed: delete it")
+    numeric = [k for k, cell in enumerate(rows[-1]) if _NUMBER.fullmatch(cell.strip())] if rows else []
+    if not numeric:
+        raise MeshError("The file's last line has no numbers: delete it, or export the field again")
+    headers, table = list[list[str]](), list[Floats]()
+    for (number, _), row in zip(lines, rows, strict=True):
+        cells = [row[k].strip() if k < len(row) else "" for k in numeric]
         try:
-            rows.append(np.array([cell.replace(",", ".") for cell in cells], dtype=np.float64))
+            table.append(np.array([cell.replace(",", ".") for cell in cells], dtype=np.float64))
         except ValueError:
             wrong = [cell for cell in cells if not _NUMBER.fullmatch(cell)]
-            if rows or (len(wrong) < len(cells) / 2 and cells[0]):
-                raise MeshError(
-                    f"Line {number} has {wrong[0][:30]!r} where a number belongs: mend or delete it"
-                ) from None
-            header = cells
-        if rows and len(rows[-1]) != len(rows[0]):
-            raise MeshError(f"Line {number} has {len(rows[-1])} values, and the first has {len(rows[0])}: mend it")
-    if not rows:
-        raise MeshError("The file has no numbers: export the field again")
-    return header, np.array(rows)
+            if table or (len(wrong) < len(cells) / 2 and (cells[0] or cells[1:2] != ["0"])):
+                raise MeshError(f"Line {number} has {wrong[0][:30]!r} where a number belongs: mend it") from None
+            headers.append(cells)
+        if table and len(row) > len(cells) and sum(bool(_NUMBER.fullmatch(one.strip())) for one in row) > len(cells):
+            raise MeshError(f"Line {number} has more numbers than the last line: mend one of them")
+    # Of several rows of text, the one that names x, y and z; or else the first that names every column.
+    header = max(headers, key=lambda row: ({*"xyz"} <= {*map(str.lower, row)}, all(row)), default=[])
+    return header, np.array(table)
 
 
 def _fields(header: list[str], table: Floats, settings: FieldSettings) -> dict[str, Field]:
     size, names = math.prod(settings.counts or ()), [name.lower() for name in header]
-    if len(header) == table.shape[1] > 1 and ({*"xyz"} <= {*names} or len(table) == size):
+    if len(header) == table.shape[1] > 1 and ({*"xyz"} <= {*names} or (len(table) == size and all(header[1:]))):
         columns = {name: column for name, column in zip(header, table.T, strict=True) if name.lower() not in _COUNTERS}
         if {*"xyz"} <= {*names}:
             return _placed(table[:, [names.index(axis) for axis in "xyz"]], columns)

@@ -141,6 +141,8 @@ TABLES = {
     "one column with decimal commas": "rho\n" + table(LONG, decimal=","),
     "a data frame": table([range(15), *WIDE]),
     "named columns": "id;rho\n" + table(np.column_stack([range(60), LONG]), ";"),
+    "units, an empty column and remarks": "x;y;z;;rho;remark\nmm;mm;mm;;-;\n"
+    + table([[*place, "", VALUES[tuple(place)], "ok"] for place in np.argwhere(VALUES > -1)[::-1]], ";"),
     "coordinates": "x,y,z,rho\n" + table(np.column_stack([np.argwhere(VALUES > -1), LONG])[::-1]),
 }
 
@@ -157,7 +159,7 @@ def test_tables_as_people_save_them(tmp_path, name, encoding):
     [
         (table(WIDE), None, "--shape"),
         (table(WIDE), "4x4x4", "60 values"),
-        ("1,2\n3,x\n", "1x2x2", "Line 2"),
+        ("1,2\n#N/A,4\n5,6\n", "1x2x3", "Line 2"),
         ("1,nan\n", "1x1x2", "not numbers"),
     ],
 )
