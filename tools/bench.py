@@ -121,7 +121,12 @@ def main() -> None:
     if arguments.peer and not (find_spec("meshioplusplus") or find_spec("pytopo3d")):
         sys.exit("No peer is installed: run .venv/bin/pip install meshioplusplus pytopo3d")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    tables: tuple[Callable[[], None], ...] = (partial(_parts, arguments), methods, contours, partial(optimiser, arguments.peer))
+    tables: tuple[Callable[[], None], ...] = (
+        partial(_parts, arguments),
+        methods,
+        contours,
+        partial(optimiser, arguments.peer),
+    )
     for name, table in zip(_TABLES, tables, strict=True):
         if name in (arguments.table or _TABLES):
             table()
