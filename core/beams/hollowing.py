@@ -62,6 +62,9 @@ def _with_limits(features: Features, struts: tuple[Strut, ...]) -> tuple[Feature
             edges = surface.edge_of.reshape(-1, 3)[faces].ravel()
             a, b = (surface.vertices[surface.edges[edges].T] - centre) @ direction
             cut = (a > 0) != (b > 0)
+            # Beside a crotch the plane also grazes the next branch.
+            outline = components(edges[cut].reshape(-1, 2), len(shares))[edges]
+            cut &= outline == np.bincount(outline[cut], minlength=1).argmax()
             shares[edges[cut]], limit_of[edges[cut]] = (a[cut] / (a - b)[cut]).clip(0.03, 0.97), 2 * number + end
     return features.divided(shares)[0], np.r_[np.full(len(surface.vertices), -1), limit_of[limit_of >= 0]]
 

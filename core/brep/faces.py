@@ -16,6 +16,8 @@ from .shapes import Cylinder, Plane, Shape
 _EXACT = 5e-7  # of the longest side
 _SAMPLES = 9
 _LINE = Basis.uniform(1, 1)
+_LAG = 1e-7  # of an arc, by which its trace may run behind it
+_TRACE_PIECES = (2, 4, 8, 16, 32)  # in a span: the more uneven a side's pace, the more it takes
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,14 +126,21 @@ def boundary(brep: Brep) -> Boundary:
 
 def _in_step(brep: Brep, half: int, along: bool, arc: Arc) -> tuple[Basis, Floats]:
     """The share of the way along a patch's side, as a spline in the share of the arc's angle."""
-    patch = brep.patches[half // 4]
-    pieces = Basis.uniform(5, 2 * patch.side(half % 4)[0].spans, 5)
     start, end = SQUARE[[half % 4, (half + 1) % 4]][:: 1 if along else -1]
-    uv = start + pieces.nodes[:, None] * (end - start)
-    angles = arc.angles(brep.evaluate(np.full(len(uv), half // 4), uv)[0])
-    shares = (angles - angles[0]) / (angles[-1] - angles[0])
-    basis = Basis(5, tuple(np.interp(pieces.knots, pieces.nodes, shares).tolist()))
-    return basis, np.linalg.solve(basis.at(shares), pieces.nodes).clip(0, 1)
+
+    def shares_at(t: Floats) -> Floats:
+        angles = arc.angles(brep.evaluate(np.full(len(t), half // 4), start + t[:, None] * (end - start))[0])
+        return np.asarray((angles - angles[0]) / (angles[-1] - angles[0]))
+
+    spans, probes = brep.patches[half // 4].side(half % 4)[0].spans, np.linspace(0.0, 1.0, 200)
+    for cuts in _TRACE_PIECES:
+        pieces = Basis.uniform(5, cuts * spans, 5)
+        shares = shares_at(pieces.nodes)
+        basis = Basis(5, tuple(np.interp(pieces.knots, pieces.nodes, shares).tolist()))
+        controls = np.linalg.solve(basis.at(shares), pieces.nodes).clip(0, 1)
+        if np.abs(shares_at(basis.at(probes) @ controls) - probes).max() < _LAG:
+            break
+    return basis, controls
 
 
 def _loops(following: Ints, kept: Bools) -> list[Ints]:
