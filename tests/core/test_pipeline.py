@@ -55,8 +55,9 @@ def test_a_tighter_tolerance_adds_spans_where_it_is_missed():
     vertices = vertices * (1 + 0.1 * np.exp(-60 * (1 - vertices[:, 2:])))
     loose, tight = (convert(vertices, faces, Settings(patches=24, tolerance=each)) for each in ("5%", "0.1%"))
     assert tight.report.ok and tight.report.largest_distance <= 0.0021 < loose.report.largest_distance
-    refined = [patch.points[..., 2].max() for patch in tight.model.brep.patches if patch.u.spans > 2]
-    assert tight.report.patches == loose.report.patches and refined and min(refined) > 0.5
+    spans, tops = np.array([(patch.u.spans, patch.points[..., 2].max()) for patch in tight.model.brep.patches]).T
+    assert tight.report.patches == loose.report.patches
+    assert tops[spans == spans.max()].min() > 1 and np.median(spans[tops < 0.3]) == 2
 
 
 def test_a_tolerance_out_of_reach_ends_with_the_best_model_and_the_places():
