@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import bpy
-import numpy as np
 from bpy.props import BoolProperty, EnumProperty, StringProperty
 from bpy.types import Context, Event, Operator
 
@@ -94,10 +93,6 @@ class MESH_TO_NURBS_OT_verify(LongOperator, Operator):
             maps = problems.add_heat_maps(context, names, answer["maps"], answer["limit"], 1 / factor)
             maps[0][problems.TABLE] = json.dumps(answer["rows"])
             views.match_shading(context.scene)
-            vertices = answer["maps"][0][0] / factor
-            frame(
-                context, vertices.mean(axis=0) + np.array(maps[0].location) * 1.3, 1.3 * np.ptp(vertices, axis=0).max()
-            )
             return "INFO", f"Ratios: volume {answer['rows'][0][-1]}, compliance {answer['rows'][1][-1]}"
 
         return [Work("Verify", "verify", arguments | {"problem": problem}, finish)]

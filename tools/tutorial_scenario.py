@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import bpy
+from mathutils import Euler
 
 
 def scenario(stage: Any) -> Iterator[float]:
@@ -41,6 +42,7 @@ def scenario(stage: Any) -> Iterator[float]:
     stage.press("remove_result")
     bpy.data.objects.remove(bracket)
     stage.unfold("Optimize and Verify")
+    stage.area.spaces.active.region_3d.view_rotation = Euler((1.2, 0, 0.6)).to_quaternion()
     stage.press("add_example_problem", example="cantilever")
     for button in ("optimize", "convert", "verify"):
         stage.press(button)

@@ -5,8 +5,9 @@ from typing import Any
 import blf
 import bpy
 import numpy as np
-from bpy.types import Context
+from bpy.types import Context, Object
 from bpy_extras.view3d_utils import location_3d_to_region_2d
+from mathutils import Vector
 
 from ..core.arrays import Floats
 from ..core.heat import BINS, heat_colours
@@ -42,8 +43,7 @@ def _draw() -> None:
     elif result and result.record.has("fit") and (state.side_by_side or state.view == "deviation"):
         _deviation(context, result)
     elif maps := problems.heat_maps(context.scene):
-        limit = maps[0][problems.STRESS_LIMIT]
-        _chart(context, "Von Mises stress", np.zeros(BINS), ("0", "", f"{limit:.3g} MPa"), True)
+        _stress(context, maps)
     elif obj and not result and problems.COMPLIANCES in obj:
         _compliance(context, tuple(obj[problems.COMPLIANCES]))
 
@@ -51,6 +51,17 @@ def _draw() -> None:
 def _compliance(context: Context, curve: tuple[float, ...]) -> None:
     heights = np.log(np.divide(curve, min(curve) / 1.5))
     _chart(context, "Compliance by iteration", heights, (f"{curve[0]:.4g}", "", f"{curve[-1]:.4g} N mm"), False)
+
+
+def _stress(context: Context, maps: list[Object]) -> None:
+    scale, limit = context.preferences.system.ui_scale, maps[0][problems.STRESS_LIMIT]
+    _chart(context, "Von Mises stress", np.zeros(BINS), ("0", "", f"{limit:.3g} MPa"), True)
+    for obj in (obj for obj in maps if obj.visible_get()):
+        corners = (obj.matrix_world @ Vector(corner) for corner in obj.bound_box)
+        points = [location_3d_to_region_2d(context.region, context.region_data, corner) for corner in corners]
+        if None not in points:
+            x, y = np.array(points).T
+            _text(obj.name, x.mean(), y.min() - 14 * scale, 0.5, 15 * scale)
 
 
 def _deviation(context: Context, result: Result) -> None:

@@ -14,7 +14,7 @@ from .meshes import add_stage_object
 from .results import Result
 
 STRUT = "nurbs_strut"  # the strut's number, on the object of its sections
-_LINE = 0.0015  # of the longest side
+_LINE = 0.003  # of the longest side
 
 
 def add_beams(collection: Collection, part: str, beams: Any, centre: Floats, size: float) -> None:

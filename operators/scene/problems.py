@@ -14,6 +14,7 @@ from ...core.settings import MILLIMETRES_PER_UNIT
 from . import settings
 from .meshes import add_object, colour, new_mesh, remove_objects
 from .source import NON_DESIGN_GROUP, read_source
+from .viewport import frame, screen_axes
 
 ROLE_ROWS = (
     ("none", "None", "Leave this object out of the problem"),
@@ -91,13 +92,17 @@ def heat_maps(scene: Any) -> list[Object]:
 
 
 def add_heat_maps(context: Context, names: list[str], maps: Any, limit: float, scale: float) -> list[Object]:
-    """In place of earlier ones, and in a row beside the part."""
+    """In place of earlier ones, and in a row beside the part as the user sees it. Looks at them."""
     remove_objects(heat_maps(context.scene))
-    extent, objects = scale * np.ptp(maps[0][0], axis=0), []
+    points, (right, _), objects = scale * np.concatenate([each[0] for each in maps]), screen_axes(context), []
+    extent = np.ptp(points, axis=0)
+    step = 1.05 * (np.abs(right) @ extent) * right
     for number, (name, (vertices, faces, stress)) in enumerate(zip(names, maps, strict=True), 1):
         mesh = new_mesh(f"{name} Stress", scale * vertices, faces)
         mesh.attributes.new("nurbs_stress", "FLOAT", "POINT").data.foreach_set("value", stress.astype("f4"))
         colour(mesh, "POINT", heat_colours(2 * stress / limit - 1))
-        objects.append(add_object(context.scene.collection, mesh.name, mesh, (1.1 * number * extent[0], 0, 0)))
+        objects.append(add_object(context.scene.collection, mesh.name, mesh, number * step))
         objects[-1][STRESS_LIMIT], objects[-1].hide_render = limit, True
+    # The sidebar covers the right of the viewport.
+    frame(context, points.min(axis=0) + extent / 2 + 1.8 * step, max(float(np.linalg.norm(step)), 0.8 * extent.max()))
     return objects

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 import bpy
+import numpy as np
 from bpy.types import Area, Context, Event, Object, RegionView3D
 from bpy_extras import view3d_utils
 from mathutils import Vector
@@ -31,6 +32,12 @@ def main_view(context: Context) -> RegionView3D | None:
     in_use = context.area if context.area and context.area.type == "VIEW_3D" else None
     area = in_use or max(viewports(), key=lambda area: area.width * area.height, default=None)
     return area.spaces.active.region_3d if area else None
+
+
+def screen_axes(context: Context) -> Floats:
+    """The directions that point right and up on the screen; without a viewport, those of the front view."""
+    view = main_view(context)
+    return np.array(view.view_rotation.to_matrix()).T[:2] if view else np.eye(3)[[0, 2]]
 
 
 def frame(context: Context, centre: Floats | Iterable[float], radius: float) -> None:

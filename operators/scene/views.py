@@ -4,7 +4,6 @@ import json
 
 import numpy as np
 from bpy.types import Context, Scene
-from mathutils import Vector
 
 from ...core.arrays import Floats
 from ...core.errors import MeshToNurbsError
@@ -14,7 +13,7 @@ from .meshes import add_stage_object, add_zebra, remove_objects
 from .problems import heat_maps
 from .results import ROLE, Result, layer_of, results_in
 from .shading import set_look
-from .viewport import frame, main_view, object_mode
+from .viewport import frame, main_view, object_mode, screen_axes
 
 VIEWS = (
     ("mesh", "Mesh", "Show the mesh itself"),
@@ -151,9 +150,7 @@ def _spread(context: Context, results: list[Result]) -> dict[str, Floats]:
     summaries = [result.record.summary for result in results]
     ends = np.array([np.add(each.centre, np.multiply(each.extent, side)) for each in summaries for side in (-0.5, 0.5)])
     centre, extent = (ends.min(axis=0) + ends.max(axis=0)) / 2, np.ptp(ends, axis=0)
-    viewer = main_view(context)
-    axes = [viewer.view_rotation @ Vector(axis) for axis in ((1, 0, 0), (0, 1, 0))] if viewer else np.eye(3)[[0, 2]]
-    right, up = np.array(axes)
+    right, up = screen_axes(context)
     width, height = np.abs(right) @ extent * 1.05, np.abs(up) @ extent * 1.1
 
     views = [view for view in _SIDE_BY_SIDE if any(has_view(result, view) for result in results)]

@@ -8,6 +8,7 @@ import shapes
 from blending import add, ops, result, select
 from mesh_to_nurbs.core.analysis.problem_file import read_problem
 from mesh_to_nurbs.operators.scene import problems
+from mesh_to_nurbs.operators.scene.viewport import screen_axes
 
 pytestmark = pytest.mark.usefixtures("scene")
 
@@ -42,6 +43,9 @@ def test_from_a_block_to_a_verified_solid(scene, tmp_path):
         float(compliance[4]) == pytest.approx(1, abs=0.03)
         and first["nurbs_stress_limit"] == second["nurbs_stress_limit"]
     )
+    right = screen_axes(bpy.context)[0]
+    across = [(np.array([point.co for point in obj.data.vertices]) + obj.location) @ right for obj in (first, second)]
+    assert across[0].max() < across[1].min()
     ops.clear_verification()
     assert not problems.heat_maps(scene)
 
