@@ -1,4 +1,4 @@
-"""The layout of a single surface: the mesh laid flat on a square (Curkovic et al.).
+"""The layout of a single surface: the mesh laid flat on a square (Curkovic et al. 2018).
 
 A sheet with a hole is cut from the hole to its border, and a closed shape is split in two by a plane.
 """
