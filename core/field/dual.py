@@ -55,9 +55,12 @@ def _tangent_planes(values: Values, crossings: Floats, is_distance: bool) -> tup
     rows, along = np.arange(len(axis)), np.eye(3, dtype=np.int64)[axis]
     start = np.where(along, np.floor(crossings), np.rint(crossings)).astype(np.int64)
     slopes, own = np.empty((2, len(axis), 3)), np.empty((2, len(axis)))
+    padded, (_, columns, layers) = np.pad(values, 2, mode="edge").ravel(), last + 5
+    strides = np.array([columns * layers, layers, 1])
     for end, node in enumerate((start, start + along)):
-        for way, step in enumerate(np.eye(3, dtype=np.int64)):
-            a, b, own[end], d, e = (values[tuple((node + k * step).clip(0, last).T)] for k in range(-2, 3))
+        index = (node + 2) @ strides
+        for way, step in enumerate(strides):
+            a, b, own[end], d, e = (padded[index + k * step] for k in range(-2, 3))
             behind = np.abs(a - 2 * b + own[end]) < np.abs(own[end] - 2 * d + e)
             behind = (behind & (node[:, way] > 1)) | (node[:, way] > last[way] - 2)
             slopes[end, :, way] = np.where(behind, own[end] - b, d - own[end]) if is_distance else (d - b) / 2

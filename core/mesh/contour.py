@@ -9,8 +9,9 @@ from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.sparse import csr_array
 
-from ..arrays import Floats, Ints, dot, norm, sum_by
+from ..arrays import Floats, Ints, dot, norm
 from ..errors import MeshError
 
 _CORNERS = np.array(list(product((0, 1), repeat=3)))
@@ -18,6 +19,7 @@ _BITS = (4, 2, 1)  # what a step along each axis adds to a corner's number
 _AROUND = ((1, 1), (0, 1), (0, 0), (1, 0))  # how far back each cell round an edge starts, counter-clockwise
 _MOST_SHEETS = 4
 _RELAXATIONS = 3
+_CHUNK = 8192  # cells at once, so that they stay in the cache
 
 
 def contour(values: ArrayLike, level: float) -> tuple[Floats, Ints]:
@@ -42,12 +44,14 @@ def dual_quads(values: NDArray[np.floating]) -> tuple[Floats, Ints, Ints, Floats
     quads, home = quads.reshape(cells.shape), keys // _MOST_SHEETS
     origins = np.stack(np.unravel_index(active[home], field.shape), axis=1)
     valence = np.bincount(quads.ravel())[:, None]
+    incidence = csr_array((np.ones(quads.size), quads.ravel(), 4 * np.arange(len(quads) + 1)))
 
-    centres = crossings
+    centres, samples = crossings, np.ascontiguousarray(samples[home].T)
     for _ in range(1 + _RELAXATIONS):
-        means = sum_by(quads.ravel(), np.repeat(centres, 4, axis=0), len(keys)) / valence
-        vertices = origins + _onto_surface(samples[home], means - origins)
-        centres = vertices[quads].mean(axis=1)
+        means = incidence.T @ centres / valence - origins
+        chunks = (slice(start, start + _CHUNK) for start in range(0, len(keys), _CHUNK))
+        vertices = origins + np.concatenate([_onto_surface(samples[:, rows], means[rows]) for rows in chunks])
+        centres = incidence @ vertices / 4
     return vertices - 1, quads, origins - 1, crossings - 1
 
 
@@ -119,9 +123,9 @@ def _untangled(cases: Ints, active: Ints, strides: Ints) -> Ints:
 
 
 def _onto_surface(samples: Floats, points: Floats) -> Floats:
-    """Newton steps to the zero of each cell's trilinear field (N, 8), staying inside the unit cell."""
+    """Newton steps to the zero of each cell's trilinear field (8, N), staying inside the unit cell."""
     for _ in range(2):
-        rows = [samples.T.reshape(2, 2, 2, -1)]  # the value, then its slope along each axis done so far
+        rows = [samples.reshape(2, 2, 2, -1)]  # the value, then its slope along each axis done so far
         for share in points.T:
             rows = [row[0] + share * (row[1] - row[0]) for row in rows] + [rows[0][1] - rows[0][0]]
         slope = np.stack(rows[1:], axis=1)
