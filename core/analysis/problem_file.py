@@ -36,7 +36,9 @@ def read_problem(path: Path) -> Problem:
         raise ProblemError(str(error)) from error
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise ProblemError(f"The file is not TOML ({error}): mend it there") from error
-    if (version := table.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+    if not isinstance(version := table.pop("format_version", FORMAT_VERSION), int | float):
+        raise ProblemError(f"The format_version is {version!r}: write it as a number, without quotes")
+    if version != FORMAT_VERSION:
         raise ProblemError(f"The file has format version {version!r}: update Mesh to NURBS to read it")
     _refuse_unknown(table, {*PROBLEM_OPTIONS, *ROLES, "units", "design_space"}, "The problem")
     if "design_space" in table:

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints, cross, dot, norm, unit
+from ..arrays import TINY, Floats, Ints, cross, dot, norm, unit
 from ..brep.brep import Brep
 from ..brep.patch import SQUARE
 
 _SUSPECT = np.cos(np.radians(35))  # a cell across which the normal turns further is looked at more closely
 _FOLDED = np.cos(np.radians(70))  # and one that still does, after the last look, is a fold
+_SHRUNK = 0.4
 _COARSE_CELLS = 7
 _TIPPED = 0.2
 _PINCH = 0.04
@@ -34,7 +35,7 @@ def find_folds(brep: Brep, among: Ints | None = None) -> tuple[Ints, Floats]:
         patches.append(group.members[member])
         places.append(SQUARE[corner])
 
-        agreement = _agreement(unit(normals))
+        agreement = _agreement(normals)
         member, i, j = np.nonzero(agreement < _SUSPECT)
         patch, uv = _look_closer(
             brep, group.members[member], np.column_stack([i, j]) / cells, agreement[member, i, j], 1 / cells
@@ -49,9 +50,18 @@ def find_folds(brep: Brep, among: Ints | None = None) -> tuple[Ints, Floats]:
 
 
 def _agreement(normals: Floats) -> Floats:
-    """For grids (P, M, M, 3): the least cosine between any two corners of each cell."""
-    a, b, c, d = normals[:, :-1, :-1], normals[:, 1:, :-1], normals[:, 1:, 1:], normals[:, :-1, 1:]
-    return np.minimum.reduce([dot(*pair) for pair in ((a, b), (b, c), (c, d), (d, a), (a, c), (b, d))])
+    """For grids (P, M, M, 3): the least cosine between any two corners of each cell.
+
+    A flat patch folds without first turning, so a cell in which the normal shrinks fast counts as suspect too.
+    """
+    (a, b, c, d), areas = _corners(unit(normals)), _corners(norm(normals))
+    cosine = np.minimum.reduce([dot(*pair) for pair in ((a, b), (b, c), (c, d), (d, a), (a, c), (b, d))])
+    kept = np.minimum.reduce(areas) / (np.maximum.reduce(areas) + TINY)
+    return np.minimum(cosine, _FOLDED + (_SUSPECT - _FOLDED) * kept / _SHRUNK)
+
+
+def _corners(grids: Floats) -> list[Floats]:
+    return [grids[:, :-1, :-1], grids[:, 1:, :-1], grids[:, 1:, 1:], grids[:, :-1, 1:]]
 
 
 def _look_closer(brep: Brep, patch: Ints, low: Floats, agreement: Floats, width: float) -> tuple[Ints, Floats]:
@@ -61,7 +71,7 @@ def _look_closer(brep: Brep, patch: Ints, low: Floats, agreement: Floats, width:
         order = order[np.arange(len(order)) - np.searchsorted(patch[order], patch[order]) < _MOST_CELLS]
         patch, low, width = patch[order], low[order], width / 2
         uv = (low[:, None] + width * steps).reshape(-1, 2).clip(0, 1)
-        finer = _agreement(unit(cross(*brep.evaluate(np.repeat(patch, 9), uv, ((1, 0), (0, 1))))).reshape(-1, 3, 3, 3))
+        finer = _agreement(cross(*brep.evaluate(np.repeat(patch, 9), uv, ((1, 0), (0, 1)))).reshape(-1, 3, 3, 3))
         cell, i, j = np.nonzero(finer < _SUSPECT)
         patch, low, agreement = patch[cell], low[cell] + width * np.column_stack([i, j]), finer[cell, i, j]
     return patch[agreement < _FOLDED], low[agreement < _FOLDED] + width / 2

@@ -152,6 +152,7 @@ def test_a_problem_survives_writing_and_reading(tmp_path, name):
         ("force = [0, 0, -1000]", "", "Tip has no force"),
         ("[[-2, -16, 0], ", "[", "Wall is incomplete"),
         ("format_version = 1", "format_version = 2", "update"),
+        ("format_version = 1", 'format_version = "1"', "without quotes"),
     ],
 )
 def test_a_wrong_problem_file_is_refused_with_the_entry(tmp_path, old, new, cause):

@@ -83,6 +83,15 @@ def test_sound_models_raise_no_alarm():
     assert not len(warped_patches(breps.ring()))
 
 
+@pytest.mark.parametrize("middle", [0.23, 0.354, 0.6])
+@pytest.mark.parametrize(("least", "folded"), [(-1e-4, True), (1e-4, False)])
+def test_a_small_fold_at_the_edge_of_a_flat_patch_is_found(middle, least, folded):
+    """The Jacobian is 3 (v - middle)² + least + u."""
+    flat = breps.joined([breps.patch_through(lambda u, v: (u, (v - middle) ** 3 + (least + u) * v, 0 * u))])
+    places = find_folds(flat)[1]
+    assert bool(len(places)) == folded and np.allclose(places, (0, middle), atol=0.02)
+
+
 def test_balls_cross_only_when_they_overlap():
     for distance, crosses in ((2.01, False), (1.98, True)):
         pairs, points = crossing_patches(breps.together(breps.ball(cuts=2), breps.ball(1, (distance, 0, 0), 2)))
