@@ -8,12 +8,15 @@ from itertools import pairwise
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints, cross, dot, max_by, norm, unit
+from ..brep.shapes import Cylinder
 from ..features.cuts import Cuts
 from ..mesh.chains import blurred, places_along
 from ..mesh.connectivity import border_half_edges
 from ..mesh.geometry import vertex_normals
 
 _TURN = 1.65  # radians that a curve turns from one site to the next
+_EXCESS = 0.55  # of a side, by which those between two given sites may together be too long
+_RIM_EXCESS = 0.05  # a flat patch that reaches further round a hole folds at its corners
 _BLUR = 0.008  # of the longest side
 _FACING_REACH = 0.5  # of the distance between sites
 _SHORTEST_SIDE = 0.004  # of the longest side
@@ -94,12 +97,17 @@ class CurveSites:
         else:
             stops = np.unique(np.append(stops, stops[0] + length) if closed and not chosen[path[0]] else stops)
             gaps = np.diff(stops)
-            counts = np.maximum(np.rint(gaps - 0.05), 1)
+            counts = np.maximum(np.ceil(gaps - (_RIM_EXCESS if self._is_rim(path) else _EXCESS)), 1)
             while counts.sum() < fewest:
                 counts[(gaps / counts).argmax()] += 1
             runs = zip(stops[:-1], stops[1:], counts.astype(np.int64), strict=True)
             shares = np.concatenate([np.linspace(a, b, count, endpoint=False) for a, b, count in runs]) % length
         return list(path[np.rint(np.interp(shares, place, np.arange(len(path)))).astype(np.int64)])
+
+    def _is_rim(self, path: Ints) -> bool:
+        """Does the curve lie between a cylinder and another shape?"""
+        sides = self.cuts.shape_of[self.cuts.copies(path[[len(path) // 2]])]
+        return bool((sides >= 0).all()) and any(isinstance(self.cuts.shapes[side], Cylinder) for side in sides)
 
     def _add(self, chosen: Bools, vertices: list[int], denser: float) -> None:
         """Choose the vertices, and then those that face them across narrow strips."""
