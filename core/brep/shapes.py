@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints, cross, norm, unit
 
+LARGEST_GAP = 4e-7  # of the longest side, between a shape and the edges of its face
 _SINGLE_PRECISION = 5e-7  # of Blender's matrices
 
 

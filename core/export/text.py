@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Floats
 from ..brep.bounds import control_box
 from ..brep.brep import Brep
+from ..brep.shapes import LARGEST_GAP, Cylinder
 
 PRODUCT = "Mesh to NURBS"
 
@@ -29,7 +30,12 @@ def plain_ascii(text: str) -> str:
 
 
 def resolution(brep: Brep) -> float:
-    """The distance below which a reader should take two points as one: far below any edge, far above rounding."""
+    """The distance below which a reader should take two points as one: far below any edge, far above rounding.
+
+    It covers the gap that a spline leaves at a cylinder, or OpenCASCADE would replace our traces by rougher ones.
+    """
     low, high = control_box(brep)
     rounding = 1e-13 * max(-low.min(), high.max())
-    return float(f"1e{round(math.log10(max(1e-8 * (high - low).max(), rounding, 1e-300)))}")
+    least = float(f"1e{round(math.log10(max(1e-8 * (high - low).max(), rounding, 1e-300)))}")
+    is_round = any(isinstance(shape, Cylinder) for shape in brep.detail.shapes)
+    return max(least, float(f"{1.1 * LARGEST_GAP * (high - low).max() * is_round:.1e}"))

@@ -13,7 +13,7 @@ from scipy.sparse import csr_array, diags_array, hstack
 from ..arrays import Bools, Floats, Ints, cross, dot, norm
 from ..brep.brep import Brep
 from ..brep.patch import SQUARE
-from ..brep.shapes import Cylinder, Plane, Shape
+from ..brep.shapes import LARGEST_GAP, Cylinder, Plane, Shape
 from ..features.facets import members
 from ..measure.seams import on_sides
 from ..mesh.connectivity import components
@@ -21,7 +21,6 @@ from .factors import factor
 from .network import Network
 from .space import Space
 
-LARGEST_GAP = 4e-7  # of the longest side, between a shape and the edges of its face
 LARGEST_KINK = np.radians(0.05)  # where the surface leaves a shape tangentially
 _FLAT_GIVE = 1e-11
 _ROUND_GIVE = 1e-8  # a spline can only come near a circle, so those rows are least squares

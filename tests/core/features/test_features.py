@@ -102,6 +102,17 @@ def test_a_marked_face_is_exact_with_creases_round_it_and_all_other_seams_are_sm
     assert ((degrees < 0.01) | (degrees > 40)).all() and (degrees > 40).any() and (degrees < 0.01).any()
 
 
+def test_a_file_states_a_resolution_that_covers_its_gaps_at_a_cylinder(tmp_path):
+    vertices, faces = shapes.plate()
+    wall = np.flatnonzero((np.hypot(*vertices[:, :2].T)[faces] < 0.351).all(axis=1))
+    edges = faces[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
+    middles = np.abs(vertices[edges].mean(axis=1))
+    marks = Marks(round=wall, sharp=edges[np.isclose(middles, (1, 1, 0.2)).sum(axis=1) == 2])
+    cad = written(convert(100 * vertices, faces, MARKED_ONLY, marks=marks), tmp_path / "plate.step")
+    stated = float((tmp_path / "plate.step").read_text().split("WITH_UNIT(LENGTH_MEASURE(")[1].split(")")[0])
+    assert cad.kinds["Cylinder"] == 1 and cad.seams()[0].max() <= stated < 200e-6
+
+
 def test_marked_edges_stay_sharp_and_unmarked_faces_stay_patches():
     vertices, faces = shapes.box(divisions=2)
     edges = faces[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
