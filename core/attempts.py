@@ -91,7 +91,7 @@ def fit_or_retreat(job: Job) -> tuple[Draft, Inspection]:
 
 
 def _fit_and_replan(job: Job, planner: Planner) -> tuple[Draft, Inspection]:
-    """Add sites where they are cheaper than spans, and where the fit could not mend a fold or a crossing."""
+    """Add sites where they are cheaper than spans, and where the fit could not mend a fold, crossing or crumple."""
     results: list[tuple[Draft, Inspection]] = []
     for attempt in range(_MOST_LAYOUTS):
         draft = draft_of(job, planner)
@@ -105,6 +105,8 @@ def _fit_and_replan(job: Job, planner: Planner) -> tuple[Draft, Inspection]:
                 places = look.unsound_points
         stuck = len(results) > 1 and len(results[-1][1].unsound) >= len(results[-2][1].unsound)
         stuck |= bool(results) and job.can_blame(places)  # giving up a feature is the surer way
+        if not len(places) and len(results) == 1 and not job.settings.patches:
+            places = look.middles(look.crumpled)
         if not len(places) or stuck or attempt == _MOST_LAYOUTS - 1:
             break
         try:
