@@ -1,6 +1,7 @@
 """Laying out and fitting, again and again: with more sites, or with fewer features."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
 from typing import TypeVar
@@ -91,22 +92,25 @@ def fit_or_retreat(job: Job) -> tuple[Draft, Inspection]:
 
 
 def _fit_and_replan(job: Job, planner: Planner) -> tuple[Draft, Inspection]:
-    """Add sites where they are cheaper than spans, and where the fit could not mend a fold, crossing or crumple."""
+    """Add sites where they are cheaper than spans, and where the fit could not mend a fold or a crossing."""
     results: list[tuple[Draft, Inspection]] = []
     for attempt in range(_MOST_LAYOUTS):
         draft = draft_of(job, planner)
         with job.clock.stage("fit"):
             refinement = job.first_fit(draft.layout)
             look = refinement.first_look()
-            places = _far_off(job, look, _FAR_OFF) if attempt == 0 and not job.settings.patches else np.empty((0, 3))
-            if not len(places):
+        places = _far_off(job, look, _FAR_OFF) if attempt == 0 and not job.settings.patches else np.empty((0, 3))
+        if attempt == 0 and _shortened_rims(job, planner, look):
+            continue
+        if not len(places):
+            with job.clock.stage("fit"):
                 look = refinement.finish(look)
-                results.append((draft, look))
-                places = look.unsound_points
+            results.append((draft, look))
+            places = look.unsound_points
+            if attempt == 0 and _shortened_rims(job, planner, look):
+                continue
         stuck = len(results) > 1 and len(results[-1][1].unsound) >= len(results[-2][1].unsound)
         stuck |= bool(results) and job.can_blame(places)  # giving up a feature is the surer way
-        if not len(places) and len(results) == 1 and not job.settings.patches:
-            places = look.middles(look.crumpled)
         if not len(places) or stuck or attempt == _MOST_LAYOUTS - 1:
             break
         try:
@@ -116,6 +120,15 @@ def _fit_and_replan(job: Job, planner: Planner) -> tuple[Draft, Inspection]:
             if results:
                 break
     return min(results, key=lambda result: result[1].badness(job.tolerance))
+
+
+def _shortened_rims(job: Job, planner: Planner, look: Inspection) -> bool:
+    """If flat patches alone fold, shorten their sides round holes. Elsewhere that would only add patches."""
+    if not len(look.folded) or not look.brep.detail.flat[look.folded].all():
+        return False
+    with job.clock.stage("tiles"), suppress(LayoutError):
+        return planner.shorten_rims()
+    return False
 
 
 def _far_off(job: Job, look: Inspection, tolerances: float) -> Floats:

@@ -121,7 +121,6 @@ class Refinement:
         fitter.effort[uneven] = (3 * fitter.effort[uneven]).clip(1, 100)
         stubborn = faulty[self._faults[faulty] > 1]
         stiffer = np.union1d(stubborn, self._warped)
-        stiffer = stiffer[~fitter.network.detail.flat[stiffer]]  # straighter seams would cut into its holes
         fitter.fairness[stiffer] = (fitter.fairness[stiffer] + 1).clip(0, 4)
         urgency = np.zeros(len(self.free))
         if self.tolerance:

@@ -16,7 +16,7 @@ from ..mesh.geometry import vertex_normals
 
 _TURN = 1.65  # radians that a curve turns from one site to the next
 _EXCESS = 0.55  # of a side, by which those between two given sites may together be too long
-_RIM_EXCESS = 0.05  # a flat patch that reaches further round a hole folds at its corners
+_RIM_EXCESS = 0.05  # a flat patch that reaches further round a hole may fold at its corners
 _BLUR = 0.008  # of the longest side
 _FACING_REACH = 0.5  # of the distance between sites
 _SHORTEST_SIDE = 0.004  # of the longest side
@@ -43,7 +43,7 @@ class CurveSites:
         self._places += [np.linspace(0, _FEWEST_ON_A_LOOP, len(path)) for path in cuts.paths[len(self._places) :]]
         self._faces_others = ~cuts.on_rings(start)
 
-    def first(self, pinned: Ints, denser: float) -> Ints:
+    def first(self, pinned: Ints, denser: float, short_rims: bool = False) -> Ints:
         """The copies of the corners, of the pinned vertices and of even sites between them."""
         cuts, chosen = self.cuts, np.zeros(len(self.cuts.weld), dtype=bool)
         ends = np.array([path[[0, -1]] for path in cuts.paths])
@@ -64,7 +64,9 @@ class CurveSites:
             places_along(self._positions[p])[-1] / place[-1] for p, place in zip(cuts.paths, wanted, strict=True)
         ]
         for number in np.argsort(spacing, kind="stable"):
-            self._add(chosen, self._even(cuts.paths[number], wanted[number], chosen, fewest[number]), denser)
+            path = cuts.paths[number]
+            excess = _RIM_EXCESS if short_rims and self._is_rim(path) else _EXCESS
+            self._add(chosen, self._even(path, wanted[number], chosen, fewest[number], excess), denser)
         return self._copies_of(chosen)
 
     def with_more(self, sites: Ints, near: Ints) -> Ints:
@@ -90,14 +92,14 @@ class CurveSites:
         steps = np.maximum(plain * self._stretch[path[1:]], np.hypot(plain, turn))
         return np.concatenate([[0.0], np.cumsum(steps + 1e-12)])
 
-    def _even(self, path: Ints, place: Floats, chosen: Bools, fewest: int) -> list[int]:
+    def _even(self, path: Ints, place: Floats, chosen: Bools, fewest: int, excess: float) -> list[int]:
         stops, length, closed = place[chosen[path]], place[-1], path[0] == path[-1]
         if not len(stops):
             shares = np.linspace(0, length, 2 * round(length / 2), endpoint=False)
         else:
             stops = np.unique(np.append(stops, stops[0] + length) if closed and not chosen[path[0]] else stops)
             gaps = np.diff(stops)
-            counts = np.maximum(np.ceil(gaps - (_RIM_EXCESS if self._is_rim(path) else _EXCESS)), 1)
+            counts = np.maximum(np.ceil(gaps - excess), 1)
             while counts.sum() < fewest:
                 counts[(gaps / counts).argmax()] += 1
             runs = zip(stops[:-1], stops[1:], counts.astype(np.int64), strict=True)

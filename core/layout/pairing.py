@@ -40,24 +40,16 @@ class Pairing:
 
 
 def pair_triangles(
-    triangles: Ints,
-    points: Floats,
-    angles: Floats,
-    weld: Ints | None,
-    known: Ints | None = None,
-    leftovers: Ints | None = None,
+    triangles: Ints, points: Floats, angles: Floats, weld: Ints | None, known: Ints | None = None
 ) -> Pairing:
     """The squarest quads from triangles (T, 3) over points (S, K). The surface fills `angles` round them.
 
     On a cut mesh no quad has two corners with the same `weld`, nor a spoilt diagonal, and triangles may be left over.
-    The `known` quads of an earlier pairing stay, and so do its `leftovers`, except near new triangles and faults.
+    The `known` quads of an earlier pairing stay, except near new triangles and faults.
     """
     matcher = _Matcher(triangles, points, angles, weld)
     kept = matcher.among(np.empty((0, 4), dtype=np.int64) if known is None else known)
-    if weld is not None and leftovers is not None and kept.any():
-        best = matcher.mended(kept, ~np.isin(_triple_keys(triangles), _triple_keys(leftovers)))
-    else:
-        best = matcher.completed(kept)
+    best = matcher.completed(kept)
     single = matcher.single(best)
     if single.any() and weld is None:
         faulty = np.bincount(triangles[single].ravel(), minlength=len(points)) > 0
@@ -91,13 +83,10 @@ def _spoilt_diagonals(triangles: Ints, points: Floats, angles: Floats) -> tuple[
 
 def share_three_corners(quads: Ints) -> Bools:
     """(Q,) the quads that have three corners in common with another."""
-    keys = _triple_keys(quads[:, [[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]]])
+    triples = np.sort(quads, axis=1)[:, [[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]]]
+    keys = triples @ np.array([1 << 42, 1 << 21, 1])
     _, which, counts = np.unique(keys.ravel(), return_inverse=True, return_counts=True)
     return (counts[which] > 1).reshape(-1, 4).any(axis=1)
-
-
-def _triple_keys(triples: Ints) -> Ints:
-    return np.sort(triples, axis=-1) @ np.array([1 << 42, 1 << 21, 1])
 
 
 class _Matcher:
@@ -136,11 +125,6 @@ class _Matcher:
                 break
             block, rings = block * 3 // 2, rings * 2
         return matching
-
-    def mended(self, matching: Bools, new: Bools) -> Bools:
-        """Matched again round the new single triangles only, so that a fit keeps its patches everywhere else."""
-        free = self._around(self.single(matching) & new, matching, _RINGS)
-        return self.rematch(matching, self.energy, free, _FIRST_BLOCK) if free.any() else matching
 
     def single(self, matching: Bools) -> Bools:
         return np.bincount(self.links[matching].ravel(), minlength=len(self.triangles)) == 0

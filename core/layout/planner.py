@@ -42,7 +42,7 @@ class Planner:
         """
         vertices, faces, cuts, self._beams = ground.vertices, ground.faces, ground.cuts, ground.beams
         self._cuts, self._angles = cuts, filled_angles(vertices, faces, cuts)
-        self._quads, self._leftovers = np.empty((0, 4), dtype=np.int64), np.empty((0, 3), dtype=np.int64)
+        self._quads = np.empty((0, 4), dtype=np.int64)
         count, random = patches and _sites_for(patches, faces, len(vertices)), np.random.default_rng(seed)
         terrain = survey(vertices, faces, shrink, spacing, count, cuts)
         if terrain.curves:
@@ -51,8 +51,7 @@ class Planner:
                 self._settle(self._spread_between(terrain, terrain.curves, pinned, patches, random))
             else:
                 partition = self._resumed(terrain, terrain.curves, pinned, earlier._positions)
-                number = cKDTree(_leaning(partition)).query(_leaning(earlier.partition))[1]
-                self._quads, self._leftovers = number[earlier._quads], number[earlier._leftovers]
+                self._quads = cKDTree(_leaning(partition)).query(_leaning(earlier.partition))[1][earlier._quads]
                 self._settle(partition)
         else:
             self._fixed = np.union1d(pinned, rim_corners(vertices, faces)[0]).astype(np.int64)
@@ -96,6 +95,14 @@ class Planner:
         poor[self.partition.labels[cKDTree(self.partition.terrain.points[:, :3]).query(positions)[1]]] = True
         self._settle(self._with_more_sites(self.partition, poor))
 
+    def shorten_rims(self) -> bool:
+        """Add sites where a side reaches far round a hole in an exact face. False if none does."""
+        terrain, sites = self.partition.terrain, self.partition.sites
+        on_cuts = terrain.curves.first(sites[terrain.graph.on_rim[sites]], 1.0, True) if terrain.curves else sites
+        if len(added := np.setdiff1d(on_cuts, sites)):
+            self._settle(complete(Partition.grow(terrain, np.concatenate([sites, added]))))
+        return bool(len(added))
+
     def _with_more_sites(self, partition: Partition, poor: Bools) -> Partition:
         known = len(partition.sites)
         partition = complete(insert(partition, poor, inland=True))
@@ -106,7 +113,7 @@ class Planner:
             if not self._cuts:
                 partition = self._with_even_rims(partition)
             pairing = self._paired(partition)
-            self._quads, self._leftovers = pairing.quads, canonical(partition.triangles)[0][pairing.quad_of < 0]
+            self._quads = pairing.quads
             if not pairing.faulty.any():
                 self.partition: Partition = partition
                 return
@@ -120,7 +127,7 @@ class Planner:
         angles[: len(self._angles)] = self._angles
         weld = self._cuts.welded(sites) if self._cuts else None
         return pair_triangles(
-            canonical(partition.triangles)[0], terrain.points[sites], angles[sites], weld, self._quads, self._leftovers
+            canonical(partition.triangles)[0], terrain.points[sites], angles[sites], weld, self._quads
         )
 
     def _with_even_rims(self, partition: Partition) -> Partition:

@@ -20,7 +20,7 @@ def quads_of(triangles: MacroTriangles, tiles: Tiles) -> Layout:
     sites, cuts = triangles.sites, triangles.cuts
     points, weld = np.column_stack([triangles.vertices, triangles.bend])[sites], cuts.welded(sites) if cuts else None
     angles = filled_angles(triangles.vertices, triangles.faces, cuts)[sites]
-    pairing = pair_triangles(triangles.corners, points, angles, weld, tiles.pairing, triangles.corners)
+    pairing = pair_triangles(triangles.corners, points, angles, weld, tiles.pairing)
     if pairing.faulty.any():
         raise LayoutError("These tiles do not pair into quads: build the tiles again with another seed")
     if cuts and (pairing.quad_of < 0).any():

@@ -44,11 +44,8 @@ class Inspection:
     @property
     def unsound_points(self) -> Floats:
         """Where it is folded, crosses or leaves a shape."""
-        folds = self.brep.evaluate(self.folded, self.fold_uv)[0]
-        return np.concatenate([folds, self.middles(self.inexact), self.crossing_points])
-
-    def middles(self, patches: Ints) -> Floats:
-        return np.asarray(self.brep.evaluate(patches, np.full((len(patches), 2), 0.5))[0])
+        patches, middles = np.r_[self.folded, self.inexact], np.full((len(self.inexact), 2), 0.5)
+        return np.concatenate([self.brep.evaluate(patches, np.r_[self.fold_uv, middles])[0], self.crossing_points])
 
     def badness(self, tolerance: float | None) -> tuple[int, float, int]:
         """Sorts models from best to worst."""
@@ -93,7 +90,7 @@ def make_report(
         degrees, points = np.repeat(seams.degrees[seam, place], 2), np.repeat(seams.points[seam, place], 2, axis=0)
         for patches, worst in found.clusters(seams.patches[seam].ravel(), degrees):
             found.add("seam", f"a kink of {degrees[worst]:.2g} deg", patches, points[worst])
-    centres = inspection.middles(inspection.inexact)
+    centres = brep.evaluate(inspection.inexact, np.full((len(inspection.inexact), 2), 0.5))[0]
     for patches, worst in found.clusters(inspection.inexact, np.zeros(len(centres))):
         found.add("gap", "off an exact face", patches, centres[worst])
     if change is not None and abs(change - gained / (prepared.volume or 1.0)) > KEPT_VOLUME:

@@ -54,15 +54,21 @@ def test_a_plate_is_six_planes_and_a_hole_in_any_orientation(tmp_path, seed, noi
     assert Report.from_json(report.to_json()) == report and "diameter 0." in str(report)
 
 
-def test_no_patch_reaches_far_round_a_hole_in_a_plane():
+def test_sides_that_reach_far_round_a_hole_can_be_shortened():
     vertices, faces = shapes.plate(radius=0.14)
     rim = np.flatnonzero((np.hypot(*vertices[:, :2].T) < 0.141) & (vertices[:, 2] > 0.19))
     turns = np.arctan2(vertices[rim, 1], vertices[rim, 0])
     pinned = rim[[np.abs(turns - angle).argmin() for angle in np.radians([0, 120])]]
-    conversion = convert(vertices, faces, marks=Marks(pinned=pinned))
-    x, y, z = conversion.model.brep.corners.T
-    angles = np.sort(np.degrees(np.arctan2(y, x))[(np.hypot(x, y) < 0.141) & (z > 0.19)])
-    assert conversion.report.faces == 7 and np.diff(angles, append=angles[0] + 360).max() < 105
+    job = Job(vertices, faces, Settings(), Marks(pinned=pinned), None)
+    planner = job.plan()
+
+    def widest_side():
+        tiles = planner.tiles().scaled(*job.outward)
+        x, y, z = tiles.vertices[tiles.sites].T
+        angles = np.sort(np.degrees(np.arctan2(y, x))[(np.hypot(x, y) < 0.141) & (z > 0.19)])
+        return np.diff(angles, append=angles[0] + 360).max()
+
+    assert widest_side() > 115 and planner.shorten_rims() and widest_side() < 105
 
 
 def test_a_slender_bar_is_measured_as_exact():
