@@ -85,15 +85,15 @@ def _our_optimiser() -> list[str]:
 
 
 def _peer_optimiser() -> list[str]:
-    """Two runs, whose difference leaves out its setting up."""
+    """Two runs, whose difference leaves out its setting up. Their volumes differ, or it would reuse its factors."""
     from pytopo3d.core.optimizer import top3d
 
     seconds = []
-    for iterations in (1, 3):
+    for iterations, fraction in ((1, 2 * _VOLUME_FRACTION), (2, _VOLUME_FRACTION)):
         start = time.perf_counter()
-        top3d(*_CELLS, _VOLUME_FRACTION, PENALTY, _FILTER_RADIUS, 0.5, maxloop=iterations)
+        top3d(*_CELLS, fraction, PENALTY, _FILTER_RADIUS, 0.5, maxloop=iterations)
         seconds.append(time.perf_counter() - start)
-    return [f"{(seconds[1] - seconds[0]) / 2:.2f}", "", "", f"{peak_megabytes():.0f}"]
+    return [f"{seconds[1] - seconds[0]:.2f}", "", "", f"{peak_megabytes():.0f}"]
 
 
 def optimiser(peer: bool) -> None:
