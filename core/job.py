@@ -99,7 +99,7 @@ class Job:
         """The features to keep, and the marks that fit nothing."""
         with self.clock.stage("features"):
             surface, room = Surface(self.prepared.vertices, self.prepared.faces), self.room
-            features, misfits = find_features(surface, self.wishes, self.settings.features == "auto", room)
+            features, misfits, self.losses = find_features(surface, self.wishes, self.settings.features == "auto", room)
         if self.settings.method == "beams":
             with self.clock.stage("skeleton"):
                 self._beams, features = find_beams(features, self.wishes, self.settings, room)

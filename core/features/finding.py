@@ -14,6 +14,7 @@ from .features import Features
 from .marked import Misfit, marked_creases, marked_shapes
 from .outlines import tidied
 from .regions import Regions
+from .retreat import Loss, lost_shapes
 from .wishes import Wishes
 
 _LONGEST_EDGE = 0.02  # of the longest side, so that outlines can be tidied face by face
@@ -21,10 +22,15 @@ _SOFT = np.radians(27)
 _MOST_SOFT = 0.3  # of a crease's length
 
 
-def find_features(surface: Surface, wishes: Wishes, detect: bool, tolerance: float) -> tuple[Features, list[Misfit]]:
-    """The marked features and, if `detect`, those found on the rest. They lie on a finer copy of the surface."""
+def find_features(
+    surface: Surface, wishes: Wishes, detect: bool, tolerance: float
+) -> tuple[Features, list[Misfit], list[Loss]]:
+    """The marked features and, if `detect`, those found on the rest. They lie on a finer copy of the surface.
+
+    With them come the marks that fit nothing, and the faces that were found but cannot be kept.
+    """
     if not (detect or len(wishes.sharp) or wishes.kinds.any()):
-        return Features.none(surface), []
+        return Features.none(surface), [], []
     facets = Facets(surface)
     regions, creases = Regions(facets, tolerance), marked_creases(surface, wishes)
     marked, misfits = marked_shapes(facets, wishes, creases, tolerance)
@@ -38,12 +44,14 @@ def find_features(surface: Surface, wishes: Wishes, detect: bool, tolerance: flo
     if features:
         features = features.refined(lambda _: _LONGEST_EDGE)
         facets = facets if features.surface is surface else Facets(features.surface)
+    losses: list[Loss] = []
     if features.shapes:
         features, facets = tidied(features, facets, len(marked), tolerance)
-        features = _creased_all_round(_without_ragged(_creases_outside(features), facets, len(marked)))
+        features, losses = _without_ragged(_creases_outside(features), facets, len(marked))
+        features = _creased_all_round(features)
     if detect:
         features = with_clear_creases(features, facets, wishes)
-    return features or Features.none(surface), misfits
+    return features or Features.none(surface), misfits, losses
 
 
 def _creases_outside(features: Features) -> Features:
@@ -62,7 +70,7 @@ def _creased_all_round(features: Features) -> Features:
     return replace(features, creases=np.concatenate([features.creases, edges[added]]))
 
 
-def _without_ragged(features: Features, facets: Facets, marked: int) -> Features:
+def _without_ragged(features: Features, facets: Facets, marked: int) -> tuple[Features, list[Loss]]:
     """A face whose sharp outline is soft in many places belongs to a rough skin, and takes hundreds of patches."""
     surface, sides = features.surface, features.sides
     soft = np.zeros(len(surface.edges), dtype=bool)
@@ -74,4 +82,5 @@ def _without_ragged(features: Features, facets: Facets, marked: int) -> Features
     )
     kept = (faint <= _MOST_SOFT * whole) | (np.arange(count) < marked)
     needed = np.append(kept, False)[sides].any(axis=1) | (sides < 0).all(axis=1)
-    return replace(features, creases=surface.edges[features.is_crease & needed]).keeping(kept)
+    losses = lost_shapes(features, ~kept, ", as its outline is ragged")
+    return replace(features, creases=surface.edges[features.is_crease & needed]).keeping(kept), losses

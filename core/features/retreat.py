@@ -52,15 +52,17 @@ def retreat(features: Features, faults: Floats | None) -> tuple[Features, list[L
     if faults is not None and len(curves):
         distance, nearest = cKDTree(middles[curves]).query(faults)
         lost[owner[curves[nearest[distance < _BLAME_REACH]]]] = True
+    edges = [Loss("sharp edge", _central(middles[owner == count + line])) for line in np.flatnonzero(lost[count:])]
+    return without(features, lost), lost_shapes(features, lost[:count]) + edges
+
+
+def lost_shapes(features: Features, lost: Bools, why: str = "") -> list[Loss]:
     names = {Plane: "flat face", Cylinder: "round face"}
-    centres = surface.vertices[surface.faces].mean(axis=1)
-    losses = [
-        Loss(names[type(features.shapes[number])], _central(centres[features.shape_of == number]))
-        if number < count
-        else Loss("sharp edge", _central(middles[owner == number]))
+    centres = features.surface.vertices[features.surface.faces].mean(axis=1)
+    return [
+        Loss(names[type(features.shapes[number])], _central(centres[features.shape_of == number]), why)
         for number in np.flatnonzero(lost).tolist()
     ]
-    return without(features, lost), losses
 
 
 def free_creases(features: Features) -> Floats:
