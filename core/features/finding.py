@@ -71,7 +71,10 @@ def _creased_all_round(features: Features) -> Features:
 
 
 def _without_ragged(features: Features, facets: Facets, marked: int) -> tuple[Features, list[Loss]]:
-    """A face whose sharp outline is soft in many places belongs to a rough skin, and takes hundreds of patches."""
+    """A face whose sharp outline is soft in many places belongs to a rough skin, and takes hundreds of patches.
+
+    Holes stay however ragged, as something must fit in them.
+    """
     surface, sides = features.surface, features.sides
     soft = np.zeros(len(surface.edges), dtype=bool)
     soft[surface.edge_of[surface.twins[:, 0]]] = facets.sharpness < _SOFT
@@ -80,7 +83,8 @@ def _without_ragged(features: Features, facets: Facets, marked: int) -> tuple[Fe
         np.bincount(sides.max(axis=1) + 1, surface.lengths * edges, count + 1)[1:]
         for edges in (outline, outline & soft)
     )
-    kept = (faint <= _MOST_SOFT * whole) | (np.arange(count) < marked)
+    holes = np.array([isinstance(shape, Cylinder) and shape.hole for shape in features.shapes], dtype=bool)
+    kept = (faint <= _MOST_SOFT * whole) | (np.arange(count) < marked) | holes
     needed = np.append(kept, False)[sides].any(axis=1) | (sides < 0).all(axis=1)
     losses = lost_shapes(features, ~kept, ", as its outline is ragged")
     return replace(features, creases=surface.edges[features.is_crease & needed]).keeping(kept), losses

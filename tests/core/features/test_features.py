@@ -10,7 +10,10 @@ from cad import Cad
 from mesh_to_nurbs.core import Marks, Report, Settings, SettingsError, convert
 from mesh_to_nurbs.core.attempts import fit_or_retreat
 from mesh_to_nurbs.core.brep.shapes import Cylinder, Plane
+from mesh_to_nurbs.core.example import example_part
 from mesh_to_nurbs.core.features.alignment import aligned
+from mesh_to_nurbs.core.features.facets import Facets
+from mesh_to_nurbs.core.features.finding import _without_ragged
 from mesh_to_nurbs.core.features.retreat import retreat
 from mesh_to_nurbs.core.job import Job
 
@@ -157,3 +160,23 @@ def test_a_feature_that_was_given_up_is_named_in_the_report(ring):
     draft, inspection = fit_or_retreat(job)
     report = job.conclude(inspection, draft.layout).report
     assert not report.exact_faces and any("flat face" in note and "smooth patches" in note for note in report.notes)
+
+
+def test_a_face_whose_creases_are_soft_is_given_up_by_name_unless_it_is_marked():
+    def mesa(u, v):
+        return u, v, -0.25 * np.maximum(np.hypot(u - 0.5, v - 0.5) - 0.3, 0)
+
+    features = found(*shapes.sheet(mesa, 40))
+    inside = features.sides >= 0
+    features = replace(features, creases=features.surface.edges[inside[:, 0] != inside[:, 1]])
+    facets = Facets(features.surface)
+    kept, (loss,) = _without_ragged(features, facets, marked=0)
+    assert not kept.shapes and loss.name == "flat face" and "ragged" in loss.why
+    kept, losses = _without_ragged(features, facets, marked=1)
+    assert len(kept.shapes) == 1 and not losses
+
+
+def test_every_bore_of_the_optimised_example_is_a_cylinder():
+    job = Job(*example_part()[:2], Settings(), None, None)
+    radii = sorted(shape.radius for shape in job.found[0].shapes if isinstance(shape, Cylinder) and shape.hole)
+    assert job.prepared.size * np.array(radii) == pytest.approx([4.5, 4.5, 4.5, 4.5, 6.5], rel=0.015)
