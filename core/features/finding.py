@@ -14,7 +14,7 @@ from .features import Features
 from .marked import Misfit, marked_creases, marked_shapes
 from .outlines import tidied
 from .regions import Regions
-from .retreat import Loss, lost_shapes
+from .retreat import Loss, lost_shapes, without
 from .wishes import Wishes
 
 _LONGEST_EDGE = 0.02  # of the longest side, so that outlines can be tidied face by face
@@ -85,6 +85,4 @@ def _without_ragged(features: Features, facets: Facets, marked: int) -> tuple[Fe
     )
     holes = np.array([isinstance(shape, Cylinder) and shape.hole for shape in features.shapes], dtype=bool)
     kept = (faint <= _MOST_SOFT * whole) | (np.arange(count) < marked) | holes
-    needed = np.append(kept, False)[sides].any(axis=1) | (sides < 0).all(axis=1)
-    losses = lost_shapes(features, ~kept, ", as its outline is ragged")
-    return replace(features, creases=surface.edges[features.is_crease & needed]).keeping(kept), losses
+    return without(features, ~kept), lost_shapes(features, ~kept, ", as its outline is ragged")

@@ -37,10 +37,13 @@ def owners(features: Features) -> tuple[Ints, int]:
 
 
 def without(features: Features, lost: Bools) -> Features:
-    """The sharp outline of a lost shape stays where another shape still needs it."""
+    """The sharp outline of a lost shape stays where another shape still needs it.
+
+    `lost` follows the numbers of `owners`, and may end after the shapes.
+    """
     owner, count = owners(features)[0], len(features.shapes)
     needed = np.append(~lost[:count], False)[features.sides].any(axis=1)
-    needed |= (owner >= count) & ~np.append(lost, True)[owner]
+    needed |= (owner >= count) & ~np.isin(owner, np.flatnonzero(lost))
     return replace(features, creases=features.surface.edges[features.is_crease & needed]).keeping(~lost[:count])
 
 
