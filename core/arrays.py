@@ -12,12 +12,18 @@ Bools = NDArray[np.bool_]
 
 TINY = 1e-300
 _BLOCK = 16384
+_FEW = 1500  # numbers, for which one slow call is quicker than several fast ones
 _T = TypeVar("_T", bound=np.generic)
 
 
 def dot(a: Floats, b: Floats) -> Floats:
     """Dot product along the last axis."""
-    return np.einsum("...k,...k->...", a, b)
+    if a.shape[-1] != 3 or max(a.size, b.size) < _FEW:
+        return np.einsum("...k,...k->...", a, b)
+    total = a[..., 0] * b[..., 0]
+    total += a[..., 1] * b[..., 1]
+    total += a[..., 2] * b[..., 2]
+    return total
 
 
 def norm(vectors: Floats) -> Floats:

@@ -8,7 +8,8 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from ..arrays import Floats, cross, norm, unit
+from ..arrays import TINY, Floats, cross, norm, unit
+from ..columns import dot_columns, norm_columns
 from ..mesh.frames import frame
 
 SINGLE_PRECISION = 5e-7  # of Blender's matrices
@@ -42,6 +43,15 @@ class Revolved:
         _, across, along = self._measure(reach, level)
         away = across[..., None] * outward + along[..., None] * self.axis
         return np.asarray(-away if self.hole else away)
+
+    def measure(self, points: Floats) -> tuple[Floats, Floats]:
+        """Return the `normals` (3, N) and the `signed_distance` of points that are given as columns (3, N)."""
+        offsets, axis = points - self.point[:, None], self.axis[:, None]
+        level = dot_columns(offsets, axis)
+        spokes = offsets - level * axis
+        reach, sign = norm_columns(spokes), -1.0 if self.hole else 1.0
+        distance, across, along = self._measure(reach, level)
+        return sign * across / (reach + TINY) * spokes + sign * along * axis, sign * distance
 
     def uv(self, points: Floats) -> Floats:
         """Return the parameters (..., 2) of the closest points. Angles run from -π to π."""
@@ -174,8 +184,9 @@ class Torus(Revolved):
         return replace(super().scaled(factor, then_add), tube=self.tube * factor)
 
     def _measure(self, reach: Floats, level: Floats) -> tuple[Floats, Floats, Floats]:
-        v = self._v(reach, level)
-        return np.hypot(reach - self.radius, level) - self.tube, np.cos(v), np.sin(v)
+        across = reach - self.radius + TINY
+        off_circle = np.sqrt(across * across + level * level) + TINY
+        return off_circle - self.tube, across / off_circle, level / off_circle
 
     def _v(self, reach: Floats, level: Floats) -> Floats:
         return np.arctan2(level, reach - self.radius)

@@ -21,14 +21,16 @@ class QuadTopology:
         """Pair the sides by their corners. No two different edges may join the same two corners."""
         return cls(quads, twin_half_edges(quads))
 
-    @property
+    @cached_property
     def corner_count(self) -> int:
         """The number of corners."""
         return int(self.quads.max()) + 1
 
     def touching(self, chosen: Ints | Bools) -> Bools:
         """Return the mask (Q,) of the chosen quads, and of all that share a corner with one."""
-        return np.isin(self.quads, self.quads[chosen]).any(axis=1)
+        is_shared = np.zeros(self.corner_count, dtype=bool)
+        is_shared[self.quads[chosen]] = True
+        return np.asarray(np.logical_or.reduce(is_shared[self.quads.T]))
 
     @cached_property
     def edge_half(self) -> Ints:
@@ -62,7 +64,7 @@ class QuadTopology:
         """For each shell, whether it has no boundary."""
         return np.bincount(np.repeat(self.shell_of, 4), self.twin < 0) == 0
 
-    @property
+    @cached_property
     def valence(self) -> Ints:
         """The number of quads at each corner."""
         return np.bincount(self.quads.ravel())

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import TINY, Floats, Ints
+from ..arrays import Floats, Ints
 from ..brep.basis import Basis
 from ..brep.patch import SQUARE, PatchGroup
+from ..columns import cross_columns, unit_columns
 
 _SAME_KNOT = 1e-9
 _THINNEST_FRAME = 1e-3  # the sine between the two mean tangents
@@ -145,18 +146,3 @@ def halves(basis: Basis) -> tuple[tuple[Basis, Floats], ...]:
 def along_u(matrix: Floats, nets: Floats) -> Floats:
     """Combine the rows of the nets (K, A, B, N) by the matrix (M, A)."""
     return (matrix @ nets.reshape(*nets.shape[:2], -1)).reshape(len(nets), len(matrix), *nets.shape[2:])
-
-
-def dot_columns(a: Floats, b: Floats) -> Floats:
-    """Dot product along the first axis."""
-    return np.asarray(a[0] * b[0] + a[1] * b[1] + a[2] * b[2])
-
-
-def cross_columns(a: Floats, b: Floats) -> Floats:
-    """Cross product along the first axis."""
-    return np.stack([a[i] * b[j] - a[j] * b[i] for i, j in ((1, 2), (2, 0), (0, 1))])
-
-
-def unit_columns(vectors: Floats) -> Floats:
-    """The vectors along the first axis at length one; zero stays zero."""
-    return np.asarray(vectors / (np.sqrt(dot_columns(vectors, vectors)) + TINY))

@@ -14,7 +14,8 @@ from scipy.spatial import cKDTree
 from ..arrays import Bools, Floats, Ints
 from ..brep.basis import Basis
 from ..brep.patch import SQUARE, PatchGroup
-from .cells import Cells, Hulls, along_u, cross_columns, dot_columns, halves, unit_columns
+from ..columns import cross_columns, dot_columns, unit_columns
+from .cells import Cells, Hulls, along_u, halves
 
 _ALWAYS = np.radians(89.0)  # a turn of this much is always found
 _NEVER = np.radians(82.0)  # and one of less never is

@@ -37,12 +37,35 @@ def used_columns(matrix: csr_array) -> tuple[csr_array, Ints]:
     return csr_array((matrix.data, numbers[matrix.indices], matrix.indptr), shape=(matrix.shape[0], len(used))), used
 
 
-def gram(rows: csr_array, inner: csr_array | None = None) -> csr_array:
-    """Return A^T A for A = `rows`, or for A = `rows` @ `inner` without forming that product."""
-    square = csr_array(rows.T) @ rows
-    return csr_array(square if inner is None else csr_array(inner.T) @ (square @ inner))
+def gram(rows: csr_array) -> csr_array:
+    """Return A^T A for A = `rows`."""
+    return csr_array(rows.T) @ rows
+
+
+def congruent(rows: csr_array, square: csr_array) -> csr_array:
+    """Return A^T B A for A = `rows` and B = `square`."""
+    return csr_array(rows.T) @ (square @ rows)
 
 
 def members_by(groups: Ints, count: int) -> list[Ints]:
     """Return the sorted members of each of `count` groups."""
     return np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups, minlength=count)))[:-1]
+
+
+def along_diagonal(blocks: list[csr_array]) -> csr_array:
+    """Return the matrix that has these blocks on its diagonal."""
+    columns, entries = (
+        np.cumsum([0, *sizes]).tolist() for sizes in zip(*((b.shape[1], b.nnz) for b in blocks), strict=True)
+    )
+    indices = np.concatenate([block.indices + start for block, start in zip(blocks, columns, strict=False)])
+    starts = [block.indptr[:-1] + start for block, start in zip(blocks, entries, strict=False)]
+    rows = np.concatenate([*starts, entries[-1:]]).astype(np.int32)
+    values = np.concatenate([block.data for block in blocks])
+    return csr_array((values, indices.astype(np.int32, copy=False), rows), shape=(len(rows) - 1, columns[-1]))
+
+
+def without_rounding(matrix: csr_array) -> csr_array:
+    """Remove from a matrix of weights, in place, the entries that have cancelled but for rounding."""
+    matrix.data[np.abs(matrix.data) < 1e-13] = 0.0
+    matrix.eliminate_zeros()
+    return matrix

@@ -10,8 +10,9 @@ from ..brep.brep import Brep
 from ..brep.patch import PatchGroup
 from ..brep.primitives import LARGEST_GAP
 from ..errors import MeshError
+from ..fit.cage.cells import NO_CELLS, Cells
 from ..fit.cage.control_cage import ControlCage, classify_vertices
-from ..fit.cage.hierarchy import NO_CELLS, Cells, Hierarchy, build_hierarchy
+from ..fit.cage.hierarchy import Hierarchy, build_hierarchy
 from ..fit.cage.rejoining import levels_of
 from ..mesh.factorisation import factorise
 from ..mesh.mirrors import Mirrors
@@ -85,7 +86,7 @@ def recover_form(brep: Brep, rules: Rules) -> Form:
 def _solve(space: Hierarchy, brep: Brep) -> tuple[Floats, float]:
     """The unknowns, and the furthest that they leave a control point. Each solve refines the one before."""
     tags, is_offset = brep.tags, space.names >= 0
-    nets = np.concatenate([brep.patches[quad].points.reshape(-1, 3) for quad in np.argsort(space.first).tolist()])
+    nets = np.concatenate([brep.patches[quad].points.reshape(-1, 3) for _, own in space.groups for quad in own])
     axes = np.array([*(one.axis * one.is_flat for one in tags.primitives), np.zeros(3)])
     normals = axes[tags.primitive_of[space.owners]]
     weighted = csr_array(space.matrix.T @ diags_array(np.where(tags.flat, _IN_A_PLANE, 1.0)[space.owners]))

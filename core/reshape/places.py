@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..brep.topology import QuadTopology
 from ..fit.cage.catmull_clark import CORNERS
-from ..fit.cage.hierarchy import FINEST_LEVEL, Cells
+from ..fit.cage.cells import FINEST_LEVEL, Cells
 
 _SIDE = 1 << FINEST_LEVEL
 
@@ -23,7 +23,7 @@ class Places:
     @classmethod
     def of_cells(cls, keys: Ints) -> "Places":
         """Return the places of the keys of `Cells`."""
-        return cls(keys >> 12, keys >> 8 & 15, np.column_stack([keys >> 4 & 15, keys & 15]))
+        return cls(keys >> 12, keys >> 8 & 7, np.column_stack([keys >> 4 & 15, keys & 15]))
 
     @classmethod
     def of_offsets(cls, names: Ints) -> "Places":

@@ -12,9 +12,10 @@ from scipy.sparse import csr_array, diags_array
 from ..arrays import Bools, Floats, Ints
 from ..brep.brep import Brep
 from ..brep.primitives import LARGEST_GAP, project
+from ..fit.cage.cells import NO_CELLS, Cells, is_end
 from ..fit.cage.conformity import NO_PINS, Conformity, outline_cells
 from ..fit.cage.control_cage import ControlCage
-from ..fit.cage.hierarchy import NO_CELLS, Cells, Hierarchy, build_hierarchy
+from ..fit.cage.hierarchy import Hierarchy, build_hierarchy
 from ..fit.cage.polishing import polish, relative_misses
 from ..fit.cage.rejoining import levels_of
 from ..fit.cage.samples import bending_forces, bending_matrix, sample_quads
@@ -118,8 +119,10 @@ def _carried_unknowns(form: Form, revision: Revision, space: Hierarchy) -> Float
     places = Places.of_offsets(space.names[count:])
     rows = np.flatnonzero(lineage.is_whole[places.quad])
     places, topology = places[rows], revision.old.topology
-    wanted = replace(places, quad=lineage.parent[places.quad]).identities(topology)
-    had = np.append(Places.of_offsets(form.names).identities(topology), np.iinfo(np.int64).max)
+    wanted = 2 * replace(places, quad=lineage.parent[places.quad]).identities(topology) + is_end(
+        space.names[count + rows]
+    )
+    had = np.append(2 * Places.of_offsets(form.names).identities(topology) + is_end(form.names), np.iinfo(np.int64).max)
     order = np.argsort(had)
     found = order[np.searchsorted(had, wanted, sorter=order)]
     offsets = np.pad(form.offsets, ((0, 1), (0, 0)))[found] * (had[found] == wanted)[:, None]

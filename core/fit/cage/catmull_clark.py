@@ -1,4 +1,4 @@
-"""Catmull-Clark subdivision with creases, and the Bezier points of its bicubic patches, as sparse matrices."""
+"""Catmull-Clark subdivision with creases, and its limit points, as sparse matrices."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,16 +7,15 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from ...arrays import Bools, Floats, Ints
-from ...mesh.connectivity import key_pairs, next_half_edge, pair_keys, twin_half_edges, unique_edges
+from ...mesh.connectivity import key_pairs, pair_keys, unique_edges
 from ...mesh.sparse import sparse_rows, summing
 
 CORNERS = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
 
 # Weights of a quad's vertices, from the start of one of its half-edges:
-_INNER = np.array([4, 2, 1, 2]) / 9
+_LIMIT = np.array([4, 2, 1, 2]) / 9
 _ON_EDGE = np.array([3, 3, 1, 1]) / 16
 _RING = np.array([5, 3, 1, 3]) / 4
-_AHEAD, _BEHIND = np.array([[2, 1, 0, 0], [2, 0, 0, 1]]) / 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,39 +70,10 @@ class Level:
         )
         return finer, matrix
 
-    def bezier_numbers(self, chosen: Ints) -> Ints:
-        """Return the number (N, 4, 4) of each Bezier point of the chosen quads (N,)."""
-        numbers, size = np.empty((len(chosen), 4, 4), dtype=np.int64), self.quads.size
-        for corner in range(4):
-            own, net = 4 * chosen + corner, np.rot90(numbers, -corner, axes=(1, 2))
-            net[:, 1, 1], net[:, 1, 0], net[:, 0, 1] = own, size + own, 2 * size + own
-            net[:, 0, 0] = 3 * size + self.quads[chosen, corner]
-        return numbers
-
-    def bezier_points(self, numbers: Ints) -> csr_array:
-        """Return the matrix from the vertices to the Bezier points of these sorted numbers.
-
-        Where all four vertices are regular this is the limit surface. Elsewhere the patches still join, with
-        continuous derivatives but for the first of each edge at the irregular vertex.
-        """
-        size, count, twin = self.quads.size, len(self.is_fixed), twin_half_edges(self.quads)
-        kinds = np.split(numbers, np.searchsorted(numbers, size * np.arange(1, 4)))
-        inner, ahead, behind, corners = (own - size * kind for kind, own in enumerate(kinds))
-        before = next_half_edge(behind, 4, 3)
-
-        def on_edges(own: Ints, edge: Ints, beyond: Ints, on_sharp: Floats) -> csr_array:
-            is_sharp = self.is_sharp.ravel()[edge, None]
-            weights = np.where(is_sharp, np.pad(on_sharp, (0, 4)), np.tile(_INNER, 2) / 2)
-            return sparse_rows(np.hstack([self._turned[own], self._turned[beyond % size]]), weights, count)
-
+    def limit_points(self, vertices: Ints) -> csr_array:
+        """Return the matrix from all vertices to the points of the surface at these."""
         starts = self.quads.ravel()
-        parts = [
-            sparse_rows(self._turned.take(inner, axis=0), _INNER, count),
-            on_edges(ahead, ahead, next_half_edge(twin[ahead], 4), _AHEAD),
-            on_edges(behind, before, twin[before], _BEHIND),
-            self._at_vertices(corners, _INNER / np.bincount(starts)[starts, None], 1 / 6),
-        ]
-        return vstack(parts, format="csr")
+        return self._at_vertices(vertices, _LIMIT / np.bincount(starts)[starts, None], 1 / 6)
 
     @cached_property
     def _turned(self) -> Ints:

@@ -11,11 +11,15 @@ from scipy.sparse import csr_array, vstack
 
 from ...arrays import Bools, Floats, Ints, dot, unit
 from ...brep.patch import SQUARE
+from ...columns import as_columns, as_rows
 from ...features.contacts import across_tangency
 from ...mesh.factorisation import Solve, factorise
-from ...mesh.sparse import gram, members_by, scaled_rows, sparse_identity
+from ...mesh.sparse import gram, scaled_rows, sparse_identity, without_rounding
+from .cells import Cells
 from .control_cage import ControlCage
-from .hierarchy import Cells, Hierarchy, Window, basis_of
+from .elements import basis_of
+from .exact_samples import ExactSamples
+from .hierarchy import Hierarchy, Window
 from .samples import along_sides
 
 _FLAT_REGULARISATION = 1e-8  # the conditions of planes and pins are met to rounding
@@ -80,9 +84,9 @@ class Conformity:
         side, quad = self.halves % 4, self.halves // 4
         self.uv = along_sides(self.halves, t)
         inward = (SQUARE[(side + 3) % 4] - SQUARE[side]) * self.is_across[:, None]
-        places = space.net_rows(quad, self.uv)
+        places = space.local_rows(quad, self.uv)
         across = np.flatnonzero(self.is_across)  # these come last
-        along_u, along_v = (space.net_rows(quad[across], self.uv[across], *order) for order in ((1, 0), (0, 1)))
+        along_u, along_v = (space.local_rows(quad[across], self.uv[across], *order) for order in ((1, 0), (0, 1)))
         slopes = scaled_rows(along_u, inward[across, 0]) + scaled_rows(along_v, inward[across, 1])
         along = (SQUARE[(side + 1) % 4] - SQUARE[side])[across]
         self._space, self._along = space, scaled_rows(along_u, along[:, 0]) + scaled_rows(along_v, along[:, 1])
@@ -91,16 +95,15 @@ class Conformity:
         beyond_row = len(outline) + np.searchsorted(tangent, self.halves[on_primitive])
         rank = on_primitive - np.searchsorted(row, row[on_primitive])
         self._facing = on_primitive, np.searchsorted(row, beyond_row, side="right") - 1 - rank
-        corners = space.net_rows(np.repeat(pinned // 4, 3), np.repeat(SQUARE[pinned % 4], 3, axis=0))
+        corners = space.local_rows(np.repeat(pinned // 4, 3), np.repeat(SQUARE[pinned % 4], 3, axis=0))
         self._places, others = (
-            _without_rounding(space.on_unknowns(one)) for one in (places, vstack([slopes, corners], "csr"))
+            without_rounding(space.on_unknowns(one)) for one in (places, vstack([slopes, corners], "csr"))
         )
         self._values = vstack([self._places[: len(quad) - len(across)], others], format="csr")
         self._pins, self._window, self._ghosts = pins, window, space.ghosts
         self._is_round = np.pad(~is_flat[row], (0, pins.size))
         self._scales = 1 / np.sqrt(self._values.power(2).sum(axis=1))
-        members = members_by(self._primitive_of, len(self._primitives))
-        self._members = [(one, own) for one, own in zip(self._primitives, members, strict=True) if len(own)]
+        self._exact = ExactSamples(tags.primitives, self._primitive_of)
         self._solve: Solve | None = None
 
     @cached_property
@@ -164,7 +167,7 @@ class Conformity:
         """
         normals, misses = (one[: len(self.halves)] for one in self._measure(unknowns, self._contacts(unknowns)))
         across = np.flatnonzero(self.is_across)
-        inward, along = self._values[across] @ unknowns, unit(self._along @ self._space.nets(unknowns))
+        inward, along = self._values[across] @ unknowns, unit(self._along @ self._space.coefficients(unknowns))
         misses[across] = dot(unit(inward - dot(inward, along)[:, None] * along), normals[across])
         on_primitive, beyond = self._facing
         misses[on_primitive] += misses[beyond]
@@ -174,8 +177,8 @@ class Conformity:
         """The gradient of each row's kink in its place, as the normal of a curved primitive turns."""
         points, values = self._places @ unknowns, self._values @ unknowns
         turning = np.zeros_like(values)
-        for primitive, members in self._members:
-            if not primitive.is_flat and len(own := members[self.is_across[members]]):
+        for primitive, members in self._exact.curved:
+            if len(own := members[self.is_across[members]]):
                 ahead = primitive.normals(points[own] + _PROBE * values[own])
                 turning[own] = (ahead - primitive.normals(points[own])) / _PROBE
         return turning
@@ -194,10 +197,8 @@ class Conformity:
     def _measure(self, unknowns: Floats, contacts: _Contacts) -> tuple[Floats, Floats]:
         """The direction of each row, and by how much it is missed."""
         points, values = self._places @ unknowns, self._values @ unknowns
-        normals, distances = np.empty_like(points), np.empty(len(points))
-        for primitive, own in self._members:
-            there = points.take(own, axis=0)
-            normals[own], distances[own] = primitive.normals(there), primitive.signed_distance(there)
+        normals, heights = self._exact.measure(as_columns(points))
+        normals, distances = as_rows(normals), -heights
         normals[contacts.rows] = contacts.ways
         distances[contacts.rows] = dot(points[contacts.rows], contacts.ways) - contacts.levels
         axes = np.tile(np.eye(3), (len(self._pins), 1))
@@ -206,18 +207,12 @@ class Conformity:
         return np.concatenate([normals, axes]), np.concatenate([misses, off_pins])
 
 
-def _without_rounding(matrix: csr_array) -> csr_array:
-    matrix.data[np.abs(matrix.data) < 1e-13] = 0.0
-    matrix.eliminate_zeros()
-    return matrix
-
-
 def _times_vectors(matrix: csr_array, vectors: Floats) -> csr_array:
     """Each entry times the vector (N, 3) of its row, in three columns."""
     values = matrix.data[:, None] * np.repeat(vectors, np.diff(matrix.indptr), axis=0)
     columns = 3 * matrix.indices[:, None] + np.arange(3, dtype=matrix.indices.dtype)
     shape = matrix.shape[0], 3 * matrix.shape[1]
-    return _without_rounding(csr_array((values.ravel(), columns.ravel(), 3 * matrix.indptr), shape=shape))
+    return without_rounding(csr_array((values.ravel(), columns.ravel(), 3 * matrix.indptr), shape=shape))
 
 
 def _stations(space: Hierarchy, halves: Ints, is_flat: Bools) -> tuple[Ints, Floats]:

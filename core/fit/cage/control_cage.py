@@ -1,6 +1,7 @@
 """The cage's quads with the rule at each vertex."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -39,6 +40,21 @@ class ControlCage:
     angles: Floats  # (4 Q,) of the quads in the layout
     is_corner: Bools  # (V,) where the layout's curves meet or turn
 
+    @cached_property
+    def is_capped(self) -> Bools:
+        """(Q,) the quads that a cap changes."""
+        is_capped = np.zeros(len(self.topology.quads), dtype=bool)
+        for cap in self.caps:
+            is_capped[cap.fans // 4] = True
+        return is_capped
+
+    @cached_property
+    def is_round(self) -> Bools:
+        """(4 Q,) the outlines of curved primitives, from both sides."""
+        tags, twin = self.tags, self.topology.twin
+        own = np.repeat((tags.primitive_of >= 0) & ~tags.flat, 4) & self.is_sharp & ~tags.inside_faces(self.topology)
+        return own | (own[twin] & (twin >= 0))
+
     def without_creases(self, halves: Bools) -> "ControlCage":
         """Return the cage in which these half-edges (4 Q,), and their twins, are smooth."""
         tags = replace(self.tags, creases=self.tags.creases & ~halves & ~halves[self.topology.twin])
@@ -56,6 +72,10 @@ class SectorCage(ControlCage):
 
     whole: ControlCage
     mirrors: Mirrors
+
+    @cached_property
+    def is_capped(self) -> Bools:
+        return self.whole.is_capped[: len(self.topology.quads)]
 
     @classmethod
     def of(cls, whole: ControlCage, mirrors: Mirrors) -> "SectorCage":

@@ -21,17 +21,19 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array, vstack
 from scipy.sparse.csgraph import connected_components
 
-from ...arrays import TINY, Floats, Ints, cross, dot, norm, unit
+from ...arrays import TINY, Bools, Floats, Ints, cross, dot, norm, unit
 from ...brep.patch import SQUARE
+from ...columns import as_rows, cross_columns, dot_columns, norm_columns, unit_columns
 from ...measure.projection import FRAME
 from ...mesh.distortion import Distortion, effective_areas, facing_normals, linearise_distortion
 from ...mesh.factorisation import Solve, factorise
-from ...mesh.sparse import gram, members_by, scaled_rows, sparse_rows, used_columns
+from ...mesh.sparse import congruent, gram, scaled_rows, without_rounding
 from ...parallel import meanwhile
 from .conformity import Conformity
+from .exact_samples import ExactSamples
 from .hierarchy import Hierarchy, Window
 from .sampler import Sampler
-from .samples import bending_forces, bending_matrix, sample_sides
+from .samples import bending_forces, sample_sides, thin_plates
 from .target import CageTarget
 
 _HOME = 0.008
@@ -52,6 +54,7 @@ _RIDGE = 1e-7  # an offset and the coarser unknowns can stand for each other
 _TYPICAL = 0.25  # the weight that stands for both the normal and the tangential ones in the preconditioner
 _ITERATIONS = 7  # over all quads; a smaller window affords more
 _MOST_ITERATIONS = 25
+_FINEST_SAMPLED = 3
 _CONVERGED = 0.02  # of the first residual
 
 
@@ -108,19 +111,20 @@ class CageFitter:
     ) -> None:
         self.space, self.window, self._target, self._weights = space, window, target, weights
         home = space.mirrored(home)
-        detail = np.maximum(weights.detail, space.levels - 1) + (weights.rigidity > 1)
+        detail = np.minimum(np.maximum(weights.detail, space.levels - 1) + (weights.rigidity > 1), _FINEST_SAMPLED)
         scales = _BENDING * window.moves / _SOFTENING**weights.detail
         firmness = _BENDING * window.moves * weights.firmness / _YIELDING**weights.detail
         bending = scales * weights.smoothing + firmness
-        is_exact, primitives = space.cage.tags.primitive_of >= 0, space.cage.tags.primitives
+        tags = space.cage.tags
+        is_exact = tags.primitive_of >= 0
         trust = np.where(is_exact, 1.0, weights.trust)
-        even_stiffness = meanwhile(partial(bending_matrix, space, 3 * bending, _TYPICAL * trust * window.moves))
+        even_stiffness = meanwhile(partial(_even_stiffness, space, 3 * bending, _TYPICAL * trust * window.moves))
         self._sampler = Sampler(space, np.where(window.moves, detail, -1), weights.folds, bending)
         self.samples = self._sampler.samples
         quad, uv = self.samples.quad, self.samples.uv
         at_home = self._sampler.evaluate(home)[0]
         self._home = at_home[0]
-        self._speeds = _wanted_speeds(target.side_lengths[quad], uv, norm(at_home[1:]))
+        self._speeds = _wanted_speeds(target.side_lengths[quad], uv, norm_columns(at_home[1:].swapaxes(0, 1)))
 
         curves = target.free_curves(space.cage)
         self._curve_halves, curve_uv, lengths = sample_sides(curves[window.moves[curves // 4]], weights.detail)
@@ -129,7 +133,11 @@ class CageFitter:
         self._curve_weights = np.where(is_smooth, _SMOOTH_CURVE, _CURVE) * lengths
         self._curve_weights *= (weights.trust / 2.0**weights.detail)[self._curve_halves // 4]
         self._shares = self.samples.weights * trust[quad]
-        self._on_free, *self._on_primitives = members_by(space.cage.tags.primitive_of[quad] + 1, len(primitives) + 1)
+        self._on_free, self._exact = (
+            np.flatnonzero(~is_exact[quad]),
+            ExactSamples(tags.primitives, tags.primitive_of[quad]),
+        )
+        self._is_exact, self._hinges, self._shape_weights = is_exact[quad], *self._against_distortion(is_exact)
 
         is_offset = np.arange(len(start)) >= len(space.cage.is_fixed)
         # Smoothing the surface itself would shrink a whisker to nothing, so mending smooths the way from home.
@@ -142,13 +150,18 @@ class CageFitter:
         self._conformity = Conformity(space, target.pinned, target.pin_points, window)
         self.unknowns = self._conformity.restore(start)
         points, du, dv = frames = self._sampler.evaluate(self.unknowns)[0]
-        own = unit(cross(du, dv))
-        self._faces = target.surface.find(points[self._on_free], own[self._on_free]).face
-        shape = self._distortion(frames, own, self._outward(points))
+        own = unit_columns(cross_columns(du, dv))
+        self._faces = target.surface.find(*self._of_free(points, own)).face
+        outward = self._exact.measure(points)[0]
+        outward[:, self._on_free] = target.surface.outward.take(self._faces, axis=0).T
+        shape = self._distortion(frames, own, outward)
         self.determinants = shape.determinants  # at the samples, before the last step
         self.areas = np.zeros(len(weights.detail))  # of the quads, likewise
         self._free = np.flatnonzero(window.is_free)
-        stiffness = csr_array(self._sampled_stiffness(shape) + self._constant + even_stiffness())
+        on_curves = gram(scaled_rows(self._curve_rows, np.sqrt(self._curve_weights / 2)))
+        stiffness = (
+            congruent(space.vertices, self._sampled_stiffness(shape) + even_stiffness()) + on_curves + self._constant
+        )
         stiffness = space.with_mirror_ridge(stiffness)[self._free][:, self._free]
         self._solver = meanwhile(partial(factorise, stiffness, small_blocks=True))
         self._places = np.zeros(len(start), dtype=np.int64)
@@ -157,35 +170,36 @@ class CageFitter:
         self._iterations = int(min(_ITERATIONS / np.sqrt(window.moves.mean()), _MOST_ITERATIONS))
 
     def _sampled_stiffness(self, shape: Distortion) -> csr_array:
-        """One matrix that stands in all three directions for the springs that differ from sample to sample."""
+        """One matrix that stands in all three directions for the springs that differ from sample to sample.
+
+        It acts on the vertices of the subdivisions.
+        """
         quad, uv, _, is_gauss = self.samples
-        tangents = (shape.stiffness + dot(shape.opening, shape.opening)) / 2
+        tangents = (shape.stiffness + (shape.opening**2).sum(axis=1)) / 2
         stiffness = _TYPICAL * self._shares * ~is_gauss, *(tangents * (tangents > _STIFF * self._shares))
         rows = []
         for order, own in zip(FRAME, stiffness, strict=True):
             chosen = np.flatnonzero(own)
-            rows.append(scaled_rows(self.space.net_rows(quad[chosen], uv[chosen], *order), np.sqrt(own[chosen])))
-        on_vertices, used = used_columns(vstack(rows, format="csr") @ self.space.stencils)
-        on_curves = scaled_rows(self._curve_rows, np.sqrt(self._curve_weights / 2))
-        return gram(on_vertices, self.space.vertices[used]) + gram(on_curves)
+            rows.append(scaled_rows(self.space.local_rows(quad[chosen], uv[chosen], *order), np.sqrt(own[chosen])))
+        return gram(without_rounding(vstack(rows, format="csr") @ self.space.stencils))
 
     def step(self, anchors: Anchors, offsets: Floats) -> None:
         """Take one step. `offsets` (Q,) are how far outside the mesh each quad should lie, to keep the volume."""
         quad, _, weights, is_gauss = self.samples
         shares = self._shares
-        frames, nets = self._sampler.evaluate(self.unknowns)
-        points, areas = frames[0], cross(frames[1], frames[2])
-        own = unit(areas)
-        self.areas[:] = np.bincount(quad, weights * is_gauss * norm(areas), len(self.areas))
+        frames, coefficients = self._sampler.evaluate(self.unknowns)
+        points, areas = frames[0], cross_columns(frames[1], frames[2])
+        own = unit_columns(areas)
+        self.areas[:] = np.bincount(quad, weights * is_gauss * norm_columns(areas), len(self.areas))
         normals, outward, heights = self._measure(points, own)
         shape, rigidity = self._distortion(frames, own, outward), self._weights.rigidity[quad]
         self.determinants = shape.determinants
-        drag = shares * (_HOME + _DAMPING + (1 - dot(own, normals)).clip(0, 1) / 4)
-        homeward = (_HOME / np.sqrt(rigidity))[:, None] * (self._home - points)
-        pulls = homeward + normals * (heights + offsets[quad] - dot(homeward, normals))[:, None]
+        drag = shares * (_HOME + _DAMPING + (1 - dot_columns(own, normals)).clip(0, 1) / 4)
+        homeward = _HOME / np.sqrt(rigidity) * (self._home - points)
+        pulls = homeward + normals * (heights + offsets[quad] - dot_columns(homeward, normals))
         springs = [one for one in (self._curve_springs(), self._anchor_springs(anchors)) if one is not None]
 
-        on_samples = _sample_hessian(drag, normals * np.sqrt(shares - drag)[:, None], shape)
+        on_samples = _sample_hessian(drag, normals * np.sqrt(shares - drag), shape)
 
         def resist(change: Floats) -> Floats:
             moves, bent = self._sampler.evaluate(change)
@@ -197,48 +211,43 @@ class CageFitter:
             change[self._free] = self._solver()(self._conformity.project(forces)[self._free])
             return self._conformity.project(change)
 
-        forces = self._sampler.gather(np.stack([shares[:, None] * pulls, *shape.forces]), -nets)
+        forces = self._sampler.gather(np.stack([shares * pulls, *shape.forces]), -coefficients)
         forces += self._constant_forces - self._constant @ self.unknowns
         forces = sum((one.forces(one.wanted) for one in springs), forces)
         change = _solve_each_place(resist, precondition, forces, self._places, self._iterations)
-        change /= max(float(norm(self._sampler.evaluate(change)[0][0]).max()) / _LONGEST_STEP, 1.0)
+        change /= max(float(norm_columns(self._sampler.evaluate(change)[0][0]).max()) / _LONGEST_STEP, 1.0)
         self.unknowns = self._conformity.restore(self.unknowns + change)
 
-    def _outward(self, points: Floats) -> Floats:
-        """The target's smooth normal under each sample."""
-        outward = np.empty_like(points)
-        outward[self._on_free] = self._target.surface.outward[self._faces]
-        for own, primitive in zip(self._on_primitives, self.space.cage.tags.primitives, strict=True):
-            if len(own):
-                outward[own] = primitive.normals(points.take(own, axis=0))
-        return outward
+    def _of_free(self, points: Floats, normals: Floats) -> tuple[Floats, Floats]:
+        """The rows (N, 3) of the samples that lie on no primitive."""
+        return as_rows(points.take(self._on_free, axis=1)), as_rows(normals.take(self._on_free, axis=1))
 
     def _measure(self, points: Floats, own_normals: Floats) -> tuple[Floats, Floats, Floats]:
         """The direction to the target, the target's smooth normal, and how far outward the target is."""
         surface, free = self._target.surface, self._on_free
-        loose = points.take(free, axis=0)
-        feet = surface.follow(loose, own_normals.take(free, axis=0), self._faces, self._weights.slack / 2)
-        self._faces = feet.face
-        outward, heights = self._outward(points), np.empty(len(points))
+        loose, facing = self._of_free(points, own_normals)
+        feet = surface.follow(loose, facing, self._faces, self._weights.slack / 2)
+        self._faces, towards = feet.face, surface.normals_towards(loose, feet)
+        outward, heights = self._exact.measure(points)
         normals = outward.copy()
-        normals[free] = towards = surface.normals_towards(loose, feet)
+        for axis in range(3):
+            normals[axis, free], outward[axis, free] = towards[:, axis], surface.outward[:, axis].take(feet.face)
         heights[free] = dot(feet.points - loose, towards)
-        for own, primitive in zip(self._on_primitives, self.space.cage.tags.primitives, strict=True):
-            if len(own):
-                heights[own] = -primitive.signed_distance(points.take(own, axis=0))
         return normals, outward, heights
+
+    def _against_distortion(self, is_exact: Bools) -> tuple[Floats, Floats]:
+        """The stiffness of each sample's hinge, and the weight of its barrier."""
+        (quad, _, shares, _), rigidity, detail = self.samples, self._weights.rigidity, self._weights.detail
+        # Opening a fold is worth a distance like the tolerance, however small the quad is.
+        hinges = _OPENING * self._weights.slack**2 * rigidity[quad] * shares
+        # A quad on a primitive cannot buckle, so it may be firm enough to pass a squeeze on to its neighbours.
+        firmness = _SHAPE / 4.0**detail * np.where(is_exact, np.minimum(rigidity, 4.0) * 2.0**detail, 1.0)
+        return hinges, firmness[quad] * shares * effective_areas(self._speeds)
 
     def _distortion(self, frames: Floats, own_normals: Floats, outward: Floats) -> Distortion:
         # Seen from its own normal, a squeezed quad could open by tilting out of its primitive.
-        is_exact = self.space.cage.tags.primitive_of[self.samples.quad] >= 0
-        facing = np.where(is_exact[:, None], outward, facing_normals(own_normals, outward))
-        rigidity, detail = self._weights.rigidity[self.samples.quad], self._weights.detail[self.samples.quad]
-        # Opening a fold is worth a distance like the tolerance, however small the quad is.
-        hinges = _OPENING * self._weights.slack**2 * rigidity * self.samples.weights
-        weights = _SHAPE * self.samples.weights * effective_areas(self._speeds) / 4.0**detail
-        # A quad on a primitive cannot buckle, so it may be firm enough to pass a squeeze on to its neighbours.
-        weights *= np.where(is_exact, np.minimum(rigidity, 4.0) * 2.0**detail, 1.0)
-        return linearise_distortion(frames[1:], facing, self._speeds, weights, _EPSILON, hinges)
+        facing = np.where(self._is_exact, outward, facing_normals(own_normals, outward))
+        return linearise_distortion(frames[1:], facing, self._speeds, self._shape_weights, _EPSILON, self._hinges)
 
     def _curve_springs(self) -> Springs | None:
         if self._target.curves is None or not len(self._curve_halves):
@@ -263,19 +272,21 @@ class CageFitter:
         return Springs(rows, unit(offsets), stiffness, excess.clip(0, 4 * slack))
 
 
+def _even_stiffness(space: Hierarchy, bending: Floats, masses: Floats) -> csr_array:
+    """The part of the preconditioner that is even over each quad, on the vertices. The caps matter too little to it."""
+    rows, energy = thin_plates(space, bending, masses, with_caps=False)
+    return congruent(space.stencils[rows], energy)
+
+
 def _sample_hessian(drag: Floats, normals: Floats, shape: Distortion) -> Solve:
-    """The stiffness of each sample's point and tangents (3, N, 3): a diagonal, and two terms of rank one."""
-    diagonal = np.repeat(np.append(drag, shape.stiffness), 3)
-    places = np.arange(len(diagonal)).reshape(3, -1, 3)
-    heights = sparse_rows(places[0], normals, len(diagonal))
-    openings = sparse_rows(np.hstack([*places[1:]]), np.hstack([*shape.opening]), len(diagonal))
-    ways = vstack([heights, openings], format="csr")
-    back = ways.T
+    """The stiffness of each sample's point and tangents (3, 3, N): a diagonal, and two terms of rank one."""
+    diagonal = np.vstack([drag, shape.stiffness])[:, None]
 
     def resist(moves: Floats) -> Floats:
-        forces = back @ (ways @ moves.ravel())
-        forces += diagonal * moves.ravel()
-        return forces.reshape(moves.shape)
+        forces = diagonal * moves
+        forces[0] += normals * dot_columns(normals, moves[0])
+        forces[1:] += shape.opening * np.einsum("tkn,tkn->n", shape.opening, moves[1:])
+        return forces
 
     return resist
 

@@ -1,72 +1,39 @@
 """A hierarchical spline space over a cage (after Forsey and Bartels 1988).
 
 The unknowns are the cage's vertices, and then offsets of chosen vertices of its subdivisions. Every member is a
-Catmull-Clark surface, made of bicubic patches, with a cap at each irregular vertex.
+Catmull-Clark surface, made of bicubic patches, with a cap at each irregular vertex. The outline of a curved primitive
+has one more unknown at each end, since subdivision would leave it no curvature there.
 """
 
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array, hstack, vstack
+from scipy.sparse import csr_array, diags_array, hstack, kron, vstack
 
 from ...arrays import Bools, Floats, Ints, dot, max_by
-from ...brep.basis import Basis
 from ...brep.brep import Brep
 from ...brep.patch import Patch, PatchGroup, patches_of
 from ...brep.primitives import Plane
-from ...mesh.sparse import sparse_identity, sparse_rows
-from ...parallel import meanwhile
-from ...symmetry.measuring import SectorBrep, is_turned
+from ...mesh.sparse import along_diagonal, sparse_identity, sparse_rows, without_rounding
+from ...symmetry.measuring import SectorBrep
 from .catmull_clark import Level
+from .cells import Cells, identify_ends, identify_vertices, is_end, quad_of
 from .control_cage import ControlCage, SectorCage
+from .elements import Element, basis_of, element_of
 from .ghosts import Ghosts
-from .nets import net_matrix
+from .nets import Ends, coefficient_matrix
 
-FINEST_LEVEL = 4
 _MIRROR_RIDGE = 0.3
 
 
-@cache
-def basis_of(level: int) -> Basis:
-    """The basis of a quad's patch. It has double knots, which hold a cap too."""
-    return Basis.uniform(3, 1 << level, 2)
+class Kind(NamedTuple):
+    """The quads that have one element. Their coefficients follow each other."""
 
-
-@dataclass(frozen=True, eq=False)
-class Cells:
-    """Squares of the quads' subdivisions, whose corners are unknowns. Each stands for the coarser ones round it too."""
-
-    keys: Ints
-
-    @classmethod
-    def at(cls, quad: Ints, uv: Floats, level: Ints) -> "Cells":
-        return cls(
-            np.unique(np.concatenate([_keys_at(quad, uv, one)[level >= one] for one in range(1, FINEST_LEVEL + 1)]))
-        )
-
-    def __or__(self, other: "Cells") -> "Cells":
-        return Cells(np.union1d(self.keys, other.keys))
-
-    def level_at(self, quad: Ints, uv: Floats) -> Ints:
-        """Return the level of the finest cell at each place, or 0."""
-        return np.sum([np.isin(_keys_at(quad, uv, one), self.keys) for one in range(1, FINEST_LEVEL + 1)], axis=0)
-
-    def reach(self, cage: ControlCage) -> Ints:
-        """Return, for each quad, the finest level whose offsets move it. They reach two cells each way."""
-        quads, twin = cage.topology.quads, cage.topology.twin
-        quad, level, i, j = (self.keys >> shift & mask for shift, mask in ((12, -1), (8, 15), (4, 15), (0, 15)))
-        is_near = np.column_stack([j < 2, i >= (1 << level) - 2, j >= (1 << level) - 2, i < 2])
-        at_corners = max_by(
-            quads[quad].ravel(), (level[:, None] * (is_near & np.roll(is_near, 1, axis=1))).ravel(), quads.max() + 1
-        )
-        across = np.where(is_near & (twin.reshape(-1, 4)[quad] >= 0), twin.reshape(-1, 4)[quad] // 4, quad[:, None])
-        beside = max_by(np.column_stack([across, quad]).ravel(), np.repeat(level, 5), len(quads))
-        return np.maximum(at_corners[quads].max(axis=1), beside).astype(np.int64)
-
-
-NO_CELLS = Cells(np.empty(0, dtype=np.int64))
+    element: Element
+    quads: Ints
+    rows: slice
 
 
 class Window(NamedTuple):
@@ -78,16 +45,15 @@ class Window(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Hierarchy:
-    """The map from the unknowns to the control nets of the quads' patches, which lie end to end, sorted by level.
+    """The map from the unknowns to the coefficients of the quads' elements, which lie end to end, sorted by kind.
 
-    It is kept as two factors, which together have a third of their product's entries.
+    It is kept as two factors, which together have far fewer entries than their product.
     """
 
     cage: ControlCage
     levels: Ints  # (Q,) each patch has 2^level spans each way
-    first: Ints  # (Q,) where each net begins
     vertices: csr_array  # from the unknowns to the vertices of the subdivisions
-    stencils: csr_array  # from those to the nets
+    stencils: csr_array  # from those to the coefficients
     names: Ints  # (K,) of the unknowns, the same in every hierarchy over this cage
     ghosts: Ghosts | None = None  # in a sector's cage; those unknowns come last, and have the names of their sources
 
@@ -108,9 +74,30 @@ class Hierarchy:
     def adopt(self, coarser: "Hierarchy", unknowns: Floats) -> Floats:
         """Return the unknowns of a space that this one contains, with the new offsets at zero."""
         adopted, order = np.zeros((len(self.names), 3)), np.argsort(self.names, kind="stable")
-        own = coarser.ghosts.copy == 0 if coarser.ghosts else slice(None)
-        adopted[order[np.searchsorted(self.names, coarser.names[own], sorter=order)]] = unknowns[own]
+        own = np.flatnonzero(coarser.ghosts.copy == 0) if coarser.ghosts else np.arange(len(unknowns))
+        names, values = coarser.names[own], unknowns[own]
+        ends = np.flatnonzero(is_end(names))  # the same curvature is a smaller offset on a shorter span
+        values[ends] /= 4.0 ** (self.levels - coarser.levels)[quad_of(names[ends]), None]
+        rows = order.take(np.searchsorted(self.names, names, sorter=order), mode="clip")
+        is_kept = self.names[rows] == names  # a curve may have lost an end
+        adopted[rows[is_kept]] = values[is_kept]
         return self.mirrored(adopted)
+
+    @cached_property
+    def kinds(self) -> list[Kind]:
+        codes, kinds, start = 2 * self.levels + self.cage.is_capped, [], 0
+        for code in np.flatnonzero(np.bincount(codes)).tolist():
+            element, quads = element_of(code // 2, bool(code % 2)), np.flatnonzero(codes == code)
+            kinds.append(Kind(element, quads, slice(start, start := start + len(quads) * element.size)))
+        return kinds
+
+    @cached_property
+    def first(self) -> Ints:
+        """(Q,) where the coefficients of each quad begin."""
+        first = np.empty(len(self.levels), dtype=np.int64)
+        for element, quads, rows in self.kinds:
+            first[quads] = np.arange(rows.start, rows.stop, element.size)
+        return first
 
     @cached_property
     def groups(self) -> list[tuple[int, Ints]]:
@@ -120,26 +107,45 @@ class Hierarchy:
     @cached_property
     def owners(self) -> Ints:
         """The quad of each control point."""
-        order = np.argsort(self.first)
-        return np.repeat(order, np.diff(self.first[order], append=self.stencils.shape[0]))
+        return np.concatenate([np.repeat(quads, basis_of(level).size ** 2) for level, quads in self.groups])
 
     @cached_property
     def matrix(self) -> csr_array:
-        """The whole map."""
-        return csr_array(self.stencils @ self.vertices)
+        """The map from the unknowns to the control points."""
+        blocks, quads = [], []
+        for element, own, _ in self.kinds:
+            into_net = csr_array(element.nets(np.eye(element.size)[:, :, None]).reshape(element.size, -1).T)
+            blocks.append(kron(sparse_identity(len(own)), into_net, format="csr"))
+            quads.append(np.repeat(own, into_net.shape[0]))
+        owners = np.concatenate(quads)
+        return self.on_unknowns(along_diagonal(blocks)[np.lexsort((owners, self.levels[owners]))])
+
+    def coefficients(self, unknowns: Floats) -> Floats:
+        """Return the coefficients (N, 3) of these unknowns."""
+        return self.stencils @ (self.vertices @ unknowns)
 
     def nets(self, unknowns: Floats) -> Floats:
         """Return the control points (N, 3) of these unknowns."""
-        return self.stencils @ (self.vertices @ unknowns)
+        coefficients, nets = self.coefficients(unknowns), np.empty((len(self.owners), 3))
+        groups = {group.u: group for group in self._grouped(nets)}
+        for element, quads, rows in self.kinds:
+            group, own = groups[basis_of(element.level)], coefficients[rows].reshape(len(quads), -1, 3)
+            group.points[np.searchsorted(group.members, quads)] = element.nets(own)
+        return nets
 
     def on_unknowns(self, rows: csr_array) -> csr_array:
-        """Return the matrix that does to the unknowns what these rows do to the nets."""
-        return csr_array(rows @ self.stencils @ self.vertices)
+        """Return the matrix that does to the unknowns what these rows do to the coefficients."""
+        return csr_array(without_rounding(rows @ self.stencils) @ self.vertices)
+
+    def rows_of(self, quads: Bools) -> Ints:
+        """Return the sorted coefficients of these quads (Q,)."""
+        firsts = (self.first[own[quads[own]], None] + np.arange(element.size) for element, own, _ in self.kinds)
+        return np.concatenate([one.ravel() for one in firsts])
 
     def _moving(self, quads: Bools) -> Bools:
         """(K,) the unknowns that move any of these quads (Q,)."""
         is_used = np.zeros(self.vertices.shape[0])
-        is_used[self.stencils[np.flatnonzero(quads[self.owners])].indices] = 1.0
+        is_used[self.stencils[self.rows_of(quads)].indices] = 1.0
         return self.vertices.T @ is_used > 0  # subdivision has no negative weights
 
     def window(self, quads: Bools) -> "Window":
@@ -148,7 +154,10 @@ class Hierarchy:
         if self.ghosts:
             is_free = np.bincount(self.ghosts.source, is_free, len(is_free)) > 0
             is_moved = is_free[self.ghosts.source]
-        return Window(is_free, np.bincount(self.owners, abs(self.stencils) @ (self.vertices @ is_moved)) > 0)
+        order, is_moved = np.argsort(self.first), self.vertices @ is_moved > 0
+        moves = np.empty(len(quads), dtype=bool)
+        moves[order] = np.logical_or.reduceat(is_moved[self.stencils.indices], self.stencils.indptr[self.first[order]])
+        return Window(is_free, moves)
 
     def within(self, quads: Bools) -> "Window":
         """Return these quads (Q,), with the unknowns that move no others. The cage must be no sector."""
@@ -169,10 +178,10 @@ class Hierarchy:
         return (SectorBrep(*parts, apex=self.ghosts.mirrors.point) if self.ghosts else Brep(*parts)).grouped_as(groups)
 
     def _grouped(self, nets: Floats) -> tuple[PatchGroup, ...]:
-        groups = []
+        groups, start = [], 0
         for level, quads in self.groups:
-            basis, start = basis_of(level), self.first[quads[0]]
-            points = nets[start : start + len(quads) * basis.size**2].reshape(-1, basis.size, basis.size, 3)
+            basis = basis_of(level)
+            points = nets[start : (start := start + len(quads) * basis.size**2)].reshape(-1, basis.size, basis.size, 3)
             groups.append(PatchGroup(basis, basis, quads, points, points))
         return tuple(groups)
 
@@ -185,106 +194,81 @@ class Hierarchy:
         points, axes = np.reshape(planes, (-1, 2, 3)).swapaxes(0, 1).take(tags.primitive_of[self.owners[rows]], axis=1)
         return rows, points, axes
 
-    def net_rows(self, quad: Ints, uv: Floats, du: int = 0, dv: int = 0) -> csr_array:
-        """Return the matrix that evaluates a derivative of the control nets at uv (N, 2) on each quad (N,)."""
-        values, columns = np.empty((len(quad), 4, 4)), np.empty((len(quad), 4, 4), dtype=np.int64)
-        for level, _ in self.groups:
-            here, basis = np.flatnonzero(self.levels[quad] == level), basis_of(level)
-            (i, along_u), (j, along_v) = basis.window(uv[here, 0], du), basis.window(uv[here, 1], dv)
-            values[here] = along_u[:, :, None] * along_v[:, None]
-            columns[here] = (self.first[quad[here], None] + i * basis.size)[:, :, None] + j[:, None]
-        return sparse_rows(columns.reshape(-1, 16), values.reshape(-1, 16), self.stencils.shape[0])
+    def local_rows(self, quad: Ints, uv: Floats, du: int = 0, dv: int = 0) -> csr_array:
+        """Return the matrix that evaluates a derivative of the coefficients at uv (N, 2) on each quad (N,)."""
+        codes = (2 * self.levels + self.cage.is_capped)[quad]
+        starts = np.append(0, np.cumsum(16 << codes % 2)).astype(np.int32)
+        values, columns = np.empty(starts[-1]), np.empty(starts[-1], dtype=np.int32)
+        for code in np.flatnonzero(np.bincount(codes)).tolist():
+            here = np.flatnonzero(codes == code)
+            numbers, own = element_of(code // 2, bool(code % 2)).at(uv[here], du, dv)
+            entries = starts[here, None] + np.arange(own.shape[1])
+            values[entries], columns[entries] = own, self.first[quad[here], None] + numbers
+        return without_rounding(csr_array((values, columns, starts), shape=(len(quad), self.stencils.shape[0])))
 
     def rows(self, quad: Ints, uv: Floats, du: int = 0, dv: int = 0) -> csr_array:
         """Return the same matrix on the unknowns."""
-        return self.on_unknowns(self.net_rows(quad, uv, du, dv))
+        return self.on_unknowns(self.local_rows(quad, uv, du, dv))
 
 
 def build_hierarchy(cage: ControlCage, cells: Cells, least: Ints | int = 0) -> Hierarchy:
     """Return the space with offsets at the corners of these cells, on patches of at least the level `least`."""
     own, count = cage, len(cage.topology.quads)
     if isinstance(own, SectorCage):
-        cage, cells = own.whole, _with_images(cells, count, own.mirrors.copies)
+        cage, cells = own.whole, cells.with_images(count, own.mirrors.copies)
     quads = cage.topology.quads
-    levels = _with_room_for_caps(cage, np.maximum(cells.reach(cage), least))
+    all_levels = _with_room_for_caps(cage, np.maximum(cells.reach(cage), least))
     is_needed = np.arange(len(quads)) < count
     for cap in cage.caps:  # one on a plane is made of quads on both sides
         is_needed[cap.fans[(cap.fans < 4 * count).any(axis=1)] // 4] = True
-    levels[~is_needed] = -1
-    order = np.argsort(levels[:count], kind="stable")
-    sizes = (2 * (1 << levels[order]) + 2) ** 2
-    first = np.empty(count, dtype=np.int64)
-    first[order] = np.cumsum(sizes) - sizes
+    levels = np.where(is_needed, all_levels, -1)
 
     origins = np.zeros((len(quads), 2), dtype=np.int64)
     mesh = Level(quads, cage.is_sharp.reshape(-1, 4), cage.is_fixed, np.arange(len(quads)), origins)
-    vertices, jobs = sparse_identity(len(cage.is_fixed)), []
-    identities = [_identify(mesh, 0, count)]
+    vertices, blocks, used_vertices = sparse_identity(len(cage.is_fixed)), [], []
+    identities = [identify_vertices(mesh, 0, np.arange(len(cage.is_fixed)), count)]
     for level in range(levels.max() + 1):
         if level:
             mesh, used = mesh.around(levels[mesh.base] >= level)
             mesh, subdivision = mesh.subdivide()
-            keys = _keys(mesh.base, level, mesh.cell)
-            moved = np.unique(mesh.quads[np.isin(keys, cells.keys)])
-            identities.append(_identify(mesh, level, count)[:, moved])
+            moved = cells.corners_in(mesh, level)
+            identities.append(identify_vertices(mesh, level, moved, count))
             offsets = csr_array(sparse_rows(moved[:, None], 1.0, subdivision.shape[0]).T)
             step = hstack([subdivision, offsets], format="csr")
-            vertices = step @ _along_diagonal([vertices[used], sparse_identity(len(moved))])
-        if own_count := np.count_nonzero(levels[:count] == level):
-            jobs.append((meanwhile(partial(net_matrix, cage, mesh, levels == level, level, own_count)), vertices))
-    nets, used_vertices = [], []
-    for job, own_vertices in jobs:
-        net, used = job()
-        nets.append(net)
-        used_vertices.append(own_vertices[used])
+            vertices = step @ along_diagonal([vertices[used], sparse_identity(len(moved))])
+        if len(wanted := np.flatnonzero(levels[:count] == level)):
+            ends = _ends(cage, (all_levels == level) & (level > 0))
+            identities.append(identify_ends(ends, count))
+            vertices = along_diagonal([vertices, sparse_identity(identities[-1].shape[1])])
+            wanted = wanted[np.argsort(cage.is_capped[wanted], kind="stable")]
+            ends = Ends(*(column[is_needed[ends.half // 4]] for column in ends))
+            block, used = coefficient_matrix(cage, mesh, level, levels == level, wanted, ends)
+            blocks.append(block)
+            used_vertices.append(vertices[used])
     for one in used_vertices:
         one.resize(one.shape[0], vertices.shape[1])
-    vertices, stencils = csr_array(vstack(used_vertices, format="csr")), _along_diagonal(nets)
+    vertices, stencils = csr_array(vstack(used_vertices, format="csr")), along_diagonal(blocks)
     names, copy, planes = np.concatenate(identities, axis=1)
     if not isinstance(own, SectorCage):
-        return Hierarchy(cage, levels, first, vertices, stencils, names)
+        return Hierarchy(cage, levels, vertices, stencils, names)
     real = np.flatnonzero(copy == 0)
     kept = np.append(real, np.flatnonzero((copy > 0) & (np.bincount(vertices.indices, minlength=len(copy)) > 0)))
     by_name = np.argsort(names[real])
     source = by_name[np.searchsorted(names[real], names[kept], sorter=by_name)]
     ghosts = Ghosts(own.mirrors, source, copy[kept], planes[kept][source], names[kept] < 0)
-    return Hierarchy(own, levels[:count], first, csr_array(vertices[:, kept]), stencils, names[kept], ghosts)
+    return Hierarchy(own, levels[:count], csr_array(vertices[:, kept]), stencils, names[kept], ghosts)
 
 
-def _along_diagonal(blocks: list[csr_array]) -> csr_array:
-    starts = np.cumsum([0, *(block.shape[1] for block in blocks)]).tolist()
-    shifted = [
-        csr_array((block.data, block.indices + start, block.indptr), shape=(block.shape[0], starts[-1]))
-        for block, start in zip(blocks, starts, strict=False)
-    ]
-    return csr_array(vstack(shifted, format="csr"))
-
-
-def _with_images(cells: Cells, count: int, copies: int) -> Cells:
-    """The cells of a sector of that many quads, in every copy."""
-    keys, copy = cells.keys, np.arange(copies)[:, None]
-    turned = keys & ~255 | (keys & 15) << 4 | keys >> 4 & 15
-    return Cells((np.where(is_turned(copy), turned, keys) + (copy * count << 12)).ravel())
-
-
-def _identify(mesh: Level, level: int, count: int) -> Ints:
-    """(3, V) the name of each vertex, which its images share, and as bits the planes that it lies behind, and on.
-
-    The sector has the first `count` quads of the cage.
-    """
-    copy, base = np.divmod(mesh.base, count)
-    turned = is_turned(copy)[:, None]
-    corner = np.where(turned, [0, 3, 2, 1], np.arange(4))
-    if level:
-        names = 4 * _keys(base, level, np.where(turned, mesh.cell[:, ::-1], mesh.cell))[:, None] + corner
-    else:
-        names = -1 - mesh.quads[base[:, None], corner]
-    vertices, copies = mesh.quads.ravel(), np.repeat(copy, 4)
-    in_all, in_any = np.full(len(mesh.is_fixed), 7), np.zeros(len(mesh.is_fixed), dtype=np.int64)
-    np.bitwise_and.at(in_all, vertices, copies)
-    np.bitwise_or.at(in_any, vertices, copies)
-    largest = max_by(vertices, 1.0 * names.ravel(), len(in_all), -np.inf).astype(np.int64)
-    return np.stack([largest, in_all, in_any ^ in_all])
+def _ends(cage: ControlCage, chosen: Bools) -> Ends:
+    """The ends of the round outlines that have a chosen quad (Q,) on each side."""
+    topology = cage.topology
+    halves = np.flatnonzero(cage.is_round & np.repeat(chosen, 4) & (chosen[topology.twin // 4] | (topology.twin < 0)))
+    half, is_start = np.tile(halves, 2), np.repeat([True, False], len(halves))
+    at_corner = cage.is_fixed[topology.quads[half // 4, (half + ~is_start) % 4]]
+    half, is_start = half[at_corner], is_start[at_corner]
+    edge = topology.edge_of[half]
+    ends = 2 * edge + (is_start == (topology.edge_half[edge] == half))
+    return Ends(half, is_start, np.unique(ends, return_inverse=True)[1])
 
 
 def _with_room_for_caps(cage: ControlCage, levels: Ints) -> Ints:
@@ -298,7 +282,7 @@ def _with_room_for_caps(cage: ControlCage, levels: Ints) -> Ints:
         levels[cap.fans // 4] = np.maximum(
             levels[cap.fans // 4], 1 + (is_crowded[cap.fans // 4] | (cap.matrix.shape[1] > 3))
         )
-    has_seam = np.bincount(quads.ravel(), ~cage.is_sharp) > 0
+    has_seam = np.bincount(quads.ravel(), ~cage.is_sharp | cage.is_round) > 0
     halves = np.flatnonzero((cage.is_irregular & has_seam)[quads])
     vertex, quad = quads.ravel()[halves], halves // 4
     while True:
@@ -306,11 +290,3 @@ def _with_room_for_caps(cage: ControlCage, levels: Ints) -> Ints:
         np.maximum.at(levels, quad, max_by(vertex, 1.0 * levels[quad], len(has_seam)).astype(np.int64)[vertex])
         if np.array_equal(before, levels):
             return levels
-
-
-def _keys(quad: Ints, level: int, cell: Ints) -> Ints:
-    return quad << 12 | level << 8 | cell[:, 0] << 4 | cell[:, 1]
-
-
-def _keys_at(quad: Ints, uv: Floats, level: int) -> Ints:
-    return _keys(quad, level, (uv * (1 << level)).astype(np.int64).clip(0, (1 << level) - 1))

@@ -12,8 +12,9 @@ from ...arrays import Bools, Floats, Ints, expand, max_by
 from ...brep.patch import SQUARE
 from ...brep.primitives import LARGEST_GAP
 from ...mesh.factorisation import factorise
+from .cells import FINEST_LEVEL, Cells
 from .conformity import NO_PINS, Conformity
-from .hierarchy import FINEST_LEVEL, Cells, Hierarchy, Window, build_hierarchy
+from .hierarchy import Hierarchy, Window, build_hierarchy
 from .target import CageTarget
 
 _LARGEST_KINK = np.radians(0.075)  # at the stations, which leaves room for the places between them
@@ -101,7 +102,7 @@ def _keep_corners(coarser: Hierarchy, unknowns: Floats, space: Hierarchy, corner
     grid = np.stack(np.meshgrid(_GRADED, _GRADED), axis=-1).reshape(-1, 2)
     quad, uv = _from_corners(corners, np.tile(grid, (len(corners), 1, 1)))
     rows = space.rows(quad, uv)
-    lost = coarser.net_rows(quad, uv) @ coarser.nets(unknowns) - rows @ adopted
+    lost = coarser.local_rows(quad, uv) @ coarser.coefficients(unknowns) - rows @ adopted
     new = np.intersect1d(np.flatnonzero(~np.isin(space.names, coarser.names)), rows.indices)
     rows = rows[:, new]
     adopted[new] = factorise(csr_array(rows.T @ rows + _RIDGE * identity(len(new))))(rows.T @ lost)

@@ -12,11 +12,12 @@ from ...measure.deviations import SEARCH_MARGIN, Deviations
 from ...measure.inspection import KEPT_VOLUME, Fit, Inspector
 from ...measure.projection import invert_points
 from ..fitting import FitProblem
+from .cells import FINEST_LEVEL, Cells
 from .conformity import outline_cells
 from .control_cage import ControlCage
 from .crushed_joins import crushed_joins
 from .fitter import Anchors, CageFitter, Weights
-from .hierarchy import FINEST_LEVEL, Cells, Hierarchy, build_hierarchy
+from .hierarchy import Hierarchy, build_hierarchy
 from .mending import Mending
 from .polishing import polish
 from .rounding import rounded

@@ -8,8 +8,9 @@ from scipy.sparse import csr_array
 
 from ...arrays import Bools, Floats, Ints
 from ...brep.patch import SQUARE
-from ...mesh.sparse import used_columns
-from .hierarchy import Hierarchy, basis_of
+from ...mesh.sparse import along_diagonal, congruent
+from .elements import Element, basis_of, element_of
+from .hierarchy import Hierarchy
 
 _CORNER_WEIGHT = 0.05  # folds begin at corners, which Gauss points do not see
 
@@ -64,51 +65,46 @@ def along_sides(halves: Ints, shares: Floats) -> Floats:
     return SQUARE[halves % 4] + shares[:, None] * (SQUARE[(halves + 1) % 4] - SQUARE[halves % 4])
 
 
-def bending_matrix(space: Hierarchy, weights: Floats, masses: Floats | None = None) -> csr_array:
-    """Return the thin-plate energy of the unknowns, in each quad's own parameters and with its weight (Q,).
-
-    With `masses` (Q,) the integrals of the squared surface are added.
-    """
-    stencils, on_nets = _thin_plates(space, weights, masses)
-    stencils, used = used_columns(stencils)
-    vertices = space.vertices[used]
-    return csr_array(csr_array(vertices.T) @ (csr_array(stencils.T) @ (on_nets @ stencils) @ vertices))
+def bending_matrix(space: Hierarchy, weights: Floats) -> csr_array:
+    """Return the thin-plate energy of the unknowns, in each quad's own parameters and with its weight (Q,)."""
+    rows, energy = thin_plates(space, weights, np.zeros(len(weights)), with_caps=True)
+    return congruent(space.vertices, congruent(space.stencils[rows], energy))
 
 
 def bending_forces(space: Hierarchy, weights: Floats, unknowns: Floats) -> Floats:
     """Return the product of `bending_matrix` and the unknowns (K, 3), without forming the matrix."""
-    stencils, on_nets = _thin_plates(space, weights)
-    return space.vertices.T @ (stencils.T @ (on_nets @ (stencils @ (space.vertices @ unknowns))))
+    if not weights.any():
+        return np.zeros_like(unknowns)
+    forces, coefficients = np.zeros((space.stencils.shape[0], 3)), space.coefficients(unknowns)
+    for element, quads, rows in space.kinds:
+        if len(own := np.flatnonzero(weights[quads])):
+            bent = coefficients[rows].reshape(len(quads), -1, 3)[own] * weights[quads[own], None, None]
+            forces[rows].reshape(len(quads), -1, 3)[own] = np.tensordot(bent, element.energies[0], (1, 0)).swapaxes(
+                1, 2
+            )
+    return space.vertices.T @ (space.stencils.T @ forces)
 
 
-def _thin_plates(space: Hierarchy, weights: Floats, masses: Floats | None = None) -> tuple[csr_array, csr_array]:
-    """The stencils of the nets of the quads that have a weight, and the energy of those nets."""
-    factors = np.column_stack([weights, np.zeros(len(weights)) if masses is None else masses])
-    is_weighed = factors.any(axis=1)
-    values, columns, widths, size = [], [], [np.zeros(1, dtype=np.int32)], 0
-    for level, quads in space.groups:
-        (block, entries), own = _thin_plate(level), factors[quads[is_weighed[quads]]]
-        values.append((own @ entries).ravel())
-        columns.append((size + block.shape[0] * np.arange(len(own), dtype=np.int32)[:, None] + block.indices).ravel())
-        widths.append(np.tile(np.diff(block.indptr), len(own)))
-        size += block.shape[0] * len(own)
-    starts = np.cumsum(np.concatenate(widths), dtype=np.int32)
-    on_nets = csr_array((np.concatenate(values), np.concatenate(columns), starts), shape=(size, size))
-    return space.stencils[np.flatnonzero(is_weighed[space.owners])], on_nets
+def thin_plates(space: Hierarchy, weights: Floats, masses: Floats, with_caps: bool) -> tuple[Ints, csr_array]:
+    """Return the coefficients of the quads that have a weight or a mass (Q,), and the energy of those.
+
+    The masses weigh the integrals of the squared surface.
+    """
+    factors = np.column_stack([weights, masses])
+    rows, blocks = [], []
+    for element, quads, _ in space.kinds:
+        if len(quads := quads[factors[quads].any(axis=1)]):
+            pattern, entries = _thin_plate(element if with_caps else element_of(element.level, False))
+            size, steps = pattern.shape[0], np.arange(len(quads), dtype=np.int32)[:, None]
+            starts = np.append(pattern.nnz * steps + pattern.indptr[:-1], np.int32(pattern.nnz * len(quads)))
+            parts = (factors[quads] @ entries).ravel(), (size * steps + pattern.indices).ravel(), starts
+            blocks.append(csr_array(parts, shape=(size * len(quads),) * 2))
+            rows.append((space.first[quads, None] + np.arange(size)).ravel())
+    return (np.concatenate(rows), along_diagonal(blocks)) if rows else (space.first[:0], csr_array((0, 0)))
 
 
 @cache
-def grams(level: int) -> Floats:
-    """Return the integrals (3, size, size) of the products of a basis, and of its first and second derivatives."""
-    basis = basis_of(level)
-    t, weights = basis.quadrature(4)
-    return np.stack([(values := basis.at(t, order)).T @ (weights[:, None] * values) for order in range(3)])
-
-
-@cache
-def _thin_plate(level: int) -> tuple[csr_array, Floats]:
-    """The pattern of a net's energy, and its entries (2, N) for bending and for mass."""
-    plain, first, second = grams(level)
-    mass = np.kron(plain, plain)
-    bending = np.kron(second, plain) + 2 * np.kron(first, first) + np.kron(plain, second)
-    return csr_array(mass), np.stack([bending[mass != 0], mass[mass != 0]])
+def _thin_plate(element: Element) -> tuple[csr_array, Floats]:
+    """The pattern of an element's energy, and its entries (2, N) for bending and for mass."""
+    mass = element.energies[1]
+    return csr_array(mass), element.energies[:, mass != 0]

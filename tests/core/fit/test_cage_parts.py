@@ -11,11 +11,12 @@ from mesh_to_nurbs.core.brep.assemble import side_points
 from mesh_to_nurbs.core.brep.face_tags import FaceTags
 from mesh_to_nurbs.core.brep.primitives import Plane
 from mesh_to_nurbs.core.brep.topology import QuadTopology
+from mesh_to_nurbs.core.fit.cage.cells import NO_CELLS, Cells
 from mesh_to_nurbs.core.fit.cage.conformity import NO_PINS, Conformity
 from mesh_to_nurbs.core.fit.cage.control_cage import classify_vertices
 from mesh_to_nurbs.core.fit.cage.crushed_joins import crushed_joins
 from mesh_to_nurbs.core.fit.cage.fitter import Weights
-from mesh_to_nurbs.core.fit.cage.hierarchy import NO_CELLS, Cells, build_hierarchy
+from mesh_to_nurbs.core.fit.cage.hierarchy import build_hierarchy
 from mesh_to_nurbs.core.fit.cage.mending import Mending
 from mesh_to_nurbs.core.fit.cage.rounding import rounded
 from mesh_to_nurbs.core.fit.cage.sampler import Sampler
@@ -57,12 +58,12 @@ def test_the_sampler_evaluates_the_model_and_gathers_by_the_transpose():
     bending = random.random(COUNT) * (detail >= 0)
     sampler = Sampler(space, detail, (np.arange(9), random.random((9, 2))), bending)
     quad, uv, weights, is_gauss = sampler.samples
-    unknowns, forces = random.normal(size=(len(space.names), 3)), random.normal(size=(3, len(quad), 3))
+    unknowns, forces = random.normal(size=(len(space.names), 3)), random.normal(size=(3, 3, len(quad)))
 
     frames, nets = sampler.evaluate(unknowns)
-    assert np.allclose(frames, space.model(unknowns).evaluate(quad, uv, FRAME))
+    assert np.allclose(frames.swapaxes(1, 2), space.model(unknowns).evaluate(quad, uv, FRAME))
     assert np.allclose(np.bincount(quad, weights * is_gauss, COUNT), detail >= 0)
-    pulls = sum(space.rows(quad, uv, *order).T @ own for order, own in zip(FRAME, forces, strict=True))
+    pulls = sum(space.rows(quad, uv, *order).T @ own.T for order, own in zip(FRAME, forces, strict=True))
     assert np.allclose(sampler.gather(forces, nets), pulls + bending_matrix(space, bending) @ unknowns)
 
 
