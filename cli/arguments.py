@@ -1,7 +1,6 @@
 """What can be typed. The options for the settings follow from `OPTIONS`."""
 
 import argparse
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -30,9 +29,22 @@ class _Parser(argparse.ArgumentParser):
         self.exit(WRONG_USAGE, f"{self.prog}: {message} (see {self.prog} --help)\n")
 
 
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import PackageNotFoundError, version  # slow to load, and needed nowhere else
+
+        try:
+            print(parser.prog, version("mesh-to-nurbs"))
+        except PackageNotFoundError:
+            print(parser.prog, "(not installed)")
+        parser.exit()
+
+
 def make_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="mesh-to-nurbs", description="Turn a mesh into one watertight solid of NURBS patches.")
-    parser.add_argument("--version", action="version", version=f"%(prog)s {_version()}")
+    parser.add_argument(
+        "--version", action=_Version, nargs=0, default=argparse.SUPPRESS, help="Show the version and exit"
+    )
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     _add_convert(commands.add_parser("convert", help="Convert mesh files", epilog=_EXIT_CODES))
     _add_surface(commands.add_parser("surface", help="Make a mesh of a density or distance field"))
@@ -127,10 +139,3 @@ def _count(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of 1 or more")
     return int(text)
-
-
-def _version() -> str:
-    try:
-        return version("mesh-to-nurbs")
-    except PackageNotFoundError:
-        return "(not installed)"

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from ..arrays import Floats, Ints, cross, norm
 from ..mesh.chains import arc_lengths
@@ -39,6 +38,8 @@ class Strut:
 
     def loft(self, rows: int, around: int = AROUND) -> Floats:
         """Return a grid (rows, around, 3) on the cubic spline that interpolates the sections."""
+        from scipy.interpolate import CubicSpline  # slow to load, and every method loads this module
+
         curves = closed_cubic(self.sections.shape[1], around) @ self.sections
         return CubicSpline(np.linspace(0, 1, len(curves)), curves)(np.linspace(0, 1, rows))
 

@@ -14,10 +14,8 @@ from ..brep.tessellate import tessellate
 from ..errors import ExportError, SettingsError
 from ..settings import MILLIMETRES_PER_UNIT
 from ..solid.solid import Solid
-from ..solid.tessellation import tessellate_solid
 from .destination import PathLike, check_destination, format_of, write_atomically
 from .geomdl_surfaces import geomdl_json
-from .iges import iges_file
 from .obj import free_form_obj, polygon_obj
 from .step import step_file
 from .stl import stl_file
@@ -52,6 +50,8 @@ def write(
     if kind == "step":
         chunks = step_file(solid or brep, units, name)
     elif kind == "iges":
+        from .iges import iges_file  # it loads scipy.interpolate, which STEP need not wait for
+
         chunks = iges_file(solid if solid and not loose else brep, units, name, Path(path).name, loose)
     elif kind == "json":
         chunks = geomdl_json(brep.scaled(scale), name)
@@ -67,6 +67,8 @@ def write(
 def triangles_of(shape: Brep | Solid, accuracy: float) -> tuple[Floats, Ints]:
     """Return vertices and triangles within `accuracy` of the shape, and joined where it is. Raises SettingsError."""
     if isinstance(shape, Solid):
+        from ..solid.tessellation import tessellate_solid  # slow to load, and only meshes need it
+
         return tessellate_solid(shape, accuracy)[:2]
     mesh = tessellate(shape, accuracy)
     return mesh.vertices, mesh.faces

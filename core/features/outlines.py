@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 from scipy.spatial import cKDTree
 
 from ..arrays import Bools, Floats, Ints, cross, dot, max_by, unit
@@ -193,7 +192,10 @@ def _teeth(points: Floats, is_steep: Bools) -> Bools:
 
 
 def _near(flags: Bools, is_loop: bool, reach: int = 4) -> Bools:
-    return np.asarray(maximum_filter1d(flags, 2 * reach + 1, mode="wrap" if is_loop else "nearest"))
+    if not len(flags):
+        return flags
+    padded = flags.take(np.arange(-reach, len(flags) + reach), mode="wrap" if is_loop else "clip")
+    return np.correlate(padded, np.ones(2 * reach + 1, dtype=bool))
 
 
 def _long_runs(flags: Bools, lengths: Floats, is_loop: bool) -> Bools:

@@ -7,18 +7,8 @@ import numpy as np
 from ..arrays import Ints
 from ..mesh.mirrors import Mirrors
 from ..symmetry.measuring import is_turned, patch_image
-from ..symmetry.sector import Sector
-from ..symmetry.unfolding import unfold_layout
 from .fitter import Fitter
-from .fitting import FitProblem
 from .setup import FitSetup
-
-
-def unfolded(problem: FitProblem) -> FitProblem:
-    """Return the problem with the whole part and the whole layout, if it has a sector's. The meter stays."""
-    if not isinstance(problem.part, Sector):
-        return problem
-    return replace(problem, part=problem.part.whole, layout=unfold_layout(problem.layout, problem.part))
 
 
 class MirroredFitter(Fitter):

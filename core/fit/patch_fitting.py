@@ -17,10 +17,11 @@ from .continuity import SPLINE_SPACES
 from .fitter import Fitter
 from .fitting import FitProblem, Fitting
 from .g1_space import G1Space
-from .mirrored import MirroredFitter, unfolded
+from .mirrored import MirroredFitter
 from .refinement import Refinement
 from .rejoining import rejoin
 from .setup import set_up
+from .unfolded import unfolded
 
 
 class PatchFitting(Fitting):

@@ -3,7 +3,6 @@
 from collections import defaultdict
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from ..arrays import Floats, Ints, norm
 
@@ -60,8 +59,17 @@ def blur(values: Floats, arc_length: Floats, reach: float, closed: bool) -> Floa
     even = np.linspace(0, arc_length[-1], count + 1)
     samples = at_arc_lengths(values, arc_length, even, False)
     if closed:
-        smooth = gaussian_filter1d(samples[:-1], reach / even[1], axis=0, mode="wrap")[np.r_[:count, 0]]
+        smooth = _round_a_loop(samples[:-1], reach / even[1], 0, count + 1)
     else:
         mirrored = np.concatenate([2 * samples[0] - samples[:0:-1], samples, 2 * samples[-1] - samples[-2::-1]])
-        smooth = gaussian_filter1d(mirrored, min(reach / even[1], count / 4), axis=0)[count : 2 * count + 1]
+        smooth = _round_a_loop(mirrored, min(reach / even[1], count / 4), count, 2 * count + 1)
     return at_arc_lengths(smooth, even, arc_length, False)
+
+
+def _round_a_loop(samples: Floats, deviation: float, start: int, stop: int) -> Floats:
+    """Rows `start` to `stop` of periodic samples (N, K) under a Gaussian that is cut off at four deviations."""
+    radius = int(4 * deviation + 0.5)
+    weights = np.exp(-0.5 * (np.arange(-radius, radius + 1) / deviation) ** 2)
+    weights /= weights.sum()
+    padded = samples.take(np.arange(start - radius, stop + radius) % len(samples), axis=0)
+    return np.column_stack([np.correlate(column, weights) for column in padded.T])

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from ..arrays import TINY, Bools, Floats, Ints, cross, dot, max_by, norm, unit
 from .geometry import area_vectors
@@ -69,10 +68,21 @@ def _beside_other_groups(vertices: Floats, faces: Ints, group_of: Ints, gap: flo
     shape = (int(cells.max()) + 1,) * 3
     cell = np.ravel_multi_index(tuple(cells.T), shape)
     highest, negated_lowest = (
-        ndimage.maximum_filter(max_by(cell, sign * group_of, shape[0] ** 3, -np.inf).reshape(shape), 3).ravel()
+        _largest_around(max_by(cell, sign * group_of, shape[0] ** 3, -np.inf).reshape(shape)).ravel()
         for sign in (1.0, -1.0)
     )
     return np.asarray(highest[cell] > -negated_lowest[cell])
+
+
+def _largest_around(grid: Floats) -> Floats:
+    """The largest value in the block of three by three by three cells round each cell."""
+    for axis in range(3):
+        before = grid.swapaxes(0, axis)
+        after = before.copy(order="K")
+        np.maximum(after[1:], before[:-1], out=after[1:])
+        np.maximum(after[:-1], before[1:], out=after[:-1])
+        grid = after.swapaxes(0, axis)
+    return grid
 
 
 def _separations(corners: Floats) -> Floats:

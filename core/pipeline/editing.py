@@ -45,7 +45,7 @@ def adjust(
     kept_edits = {number: patch.scaled(*part.inward) for number, patch in edited.items() if number not in refit}
     problem = FitProblem(part, layout, meter, FitLimits(), clock.tick)
     with clock.stage("fit"):
-        fit = IMPLEMENTATIONS[layout.method].fitting.adjust(problem, stored.scaled(*part.inward), kept_edits, refit)
+        fit = IMPLEMENTATIONS[layout.method]().fitting.adjust(problem, stored.scaled(*part.inward), kept_edits, refit)
     return conclude(part, Solution(Draft(layout=layout), fit), meter, clock)
 
 

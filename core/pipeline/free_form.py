@@ -99,11 +99,11 @@ def _resume(part: Part, tiles: Regions | None, clock: Clock) -> Draft | None:
         return None
     name = part.settings.method
     tiles = tiles.scaled(*part.inward)
-    draft = IMPLEMENTATIONS[name].layout(part, clock).resume(tiles)
+    draft = IMPLEMENTATIONS[name]().layout(part, clock).resume(tiles)
     return draft and label_draft(draft, name, tiles.omissions)
 
 
 def _fit_once(part: Part, layout: Layout, meter: DeviationMeter, clock: Clock) -> Fit:
     problem = FitProblem(part, layout, meter, FitLimits(), clock.tick)
     with clock.stage("fit"):
-        return IMPLEMENTATIONS[layout.method].fitting(problem, None).finish()
+        return IMPLEMENTATIONS[layout.method]().fitting(problem, None).finish()

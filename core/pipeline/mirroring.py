@@ -51,7 +51,7 @@ def find_sector(part: Part, clock: Clock, given: Mirrors | None = None) -> Secto
         if mirrors is None:
             return None
         whole = symmetrise(part, mirrors)
-    layout_method = IMPLEMENTATIONS[settings.method].layout
+    layout_method = IMPLEMENTATIONS[settings.method]().layout
     # Averaging blurs the facets of a bore, so features are found before it wherever the sides are alike.
     kept = layout_method(whole, clock).find_features() if whole.asymmetry < asymmetry_limit(part) else None
     if not (kept and keeps_primitives(whole, kept.features)):
@@ -97,7 +97,7 @@ def fit_mirrored(part: Part, layout: Layout, meter: DeviationMeter, clock: Clock
         whole, sector_meter = _aimed(symmetrise(part, layout.mirrors))
     with clock.stage("fit"):
         problem = FitProblem(whole, layout, sector_meter, FitLimits(), clock.tick)
-        fit = IMPLEMENTATIONS[layout.method].fitting(problem, None).finish()
+        fit = IMPLEMENTATIONS[layout.method]().fitting(problem, None).finish()
     return Solution(Draft(layout=layout), _unfolded(fit, part, whole, layout, meter, clock))
 
 

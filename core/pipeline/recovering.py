@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -19,17 +20,17 @@ from ..methods import AUTOMATIC, METHODS, keeps_facets
 from ..prepare.prepare import Mended
 from ..progress import Clock
 from ..recover.facets import rounding_of
-from ..recover.joining import Recovery
 from ..recover.recovery import recover_solid
 from ..recover.segmentation import Segmentation
 from ..report import Finding
 from ..settings import DEFAULT_TOLERANCE, Settings
-from ..solid.cover import cover_faces
 from ..solid.spline_surface import SplineSurface
 from .model import Model
-from .solid_report import report_on_solid
 from .solid_stages import show_faces, show_patches
 from .stages import Stages
+
+if TYPE_CHECKING:
+    from ..recover.joining import Recovery
 
 _SAME_PLACE = 1e-4  # of the longest side: as far as closing a crack moves a vertex
 _SCRAP = 0.002  # of the area
@@ -59,6 +60,10 @@ def recover_stages(mended: Mended, marks: CheckedMarks, settings: Settings, cloc
         unkept = list(_unkept_marks(segmentation, marks))
         if unkept and not must_recover:
             return None
+        # Only a recovered solid waits for these to load.
+        from ..solid.cover import cover_faces
+        from .solid_report import report_on_solid
+
         patches, face_of = cover_faces(recovery.solid)
         model = Model(unjoined(patches), settings.units, recovery.solid, face_of).scaled(*outward)
         tiles = show_faces(segmentation.mesh, segmentation.surface_of).scaled(*outward)
@@ -101,7 +106,7 @@ def recover_stages(mended: Mended, marks: CheckedMarks, settings: Settings, cloc
     return stages
 
 
-def _count_clear_primitives(recovery: Recovery) -> int:
+def _count_clear_primitives(recovery: "Recovery") -> int:
     """A scrap of a primitive among loose facets is a chance fit to a few of them, and does not count."""
     segmentation = recovery.segmentation
     mesh, face_of = segmentation.mesh, segmentation.surface_of

@@ -80,7 +80,7 @@ class _Search:
         self._clock = clock
         self._budget = budget
         self._method_name = part.settings.method
-        self._method = IMPLEMENTATIONS[self._method_name].layout(part, clock)
+        self._method = IMPLEMENTATIONS[self._method_name]().layout(part, clock)
         self._kept = self._found = self._method.find_features()
         self._draft: Draft | None = None
         self._fitting: Fitting | None = None
@@ -148,7 +148,7 @@ class _Search:
     def _fall_back(self) -> Outcome:
         omissions = replace(self._found.omissions, given_up=self._method_name)
         self._method_name = METHODS[self._method_name].fallback
-        self._method = IMPLEMENTATIONS[self._method_name].layout(self._part, self._clock)
+        self._method = IMPLEMENTATIONS[self._method_name]().layout(self._part, self._clock)
         return self._lay_out(replace(self._found, omissions=omissions))
 
     def _take(self, draft: Draft | None) -> Outcome:
@@ -164,7 +164,7 @@ class _Search:
         limits = self._budget.fit_with_features if layout.has_features else self._budget.fit
         problem = FitProblem(self._part, layout, self._meter, limits, self._clock.tick, self._budget.work)
         with self._clock.stage("fit"):
-            self._fitting = IMPLEMENTATIONS[layout.method].fitting(problem, self._fitting)
+            self._fitting = IMPLEMENTATIONS[layout.method]().fitting(problem, self._fitting)
             return self._summarise(self._fitting.rough) if self._fitting.rough else Fitted()
 
     def _finish_fit(self) -> Fitted:

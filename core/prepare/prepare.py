@@ -19,7 +19,6 @@ from .noise import find_noise
 from .pieces import find_specks, orient
 from .polygons import triangulate
 from .prepared import Prepared
-from .rebuild import NothingEnclosed, rebuild_from_voxels, select_on_skin
 from .self_intersections import find_intersections, mend_crossings
 from .surplus import drop_duplicates, drop_flaps, drop_inner_walls
 from .union import unite_shells
@@ -90,7 +89,11 @@ def prepare_mended(mended: Mended, walls: WallSearch | None = None) -> Prepared:
         return prepare_mended(_rebuild(whole, mended.triangle_count, mended.min_piece, log, defect))
 
     working = made.mesh
-    given = whole if fine is None else select_on_skin(fine, whole)
+    given = whole
+    if fine is not None:
+        from .rebuild import select_on_skin  # late, as in `_rebuild`
+
+        given = select_on_skin(fine, whole)
     unchanged = working is given
     given = given.without(given.areas == 0).compact()
     if len(given.faces) > DENSE_FACES:
@@ -155,6 +158,8 @@ def _rebuild(
     """`defect` is why, unless the user asked for it."""
     if defect:
         log.notes.append(f"{defect}.")
+    from .rebuild import NothingEnclosed, rebuild_from_voxels  # few meshes need it, and scipy.ndimage is slow to load
+
     try:
         whole, fine = rebuild_from_voxels(soup, log, MOST_LOST_UNASKED if defect else 1.0)
     except NothingEnclosed as error:

@@ -11,9 +11,15 @@ from .obj import read_obj
 from .off import read_off
 from .ply import read_ply
 from .stl import read_stl
-from .three_mf import read_3mf
 
-READERS = {".stl": read_stl, ".obj": read_obj, ".ply": read_ply, ".off": read_off, ".3mf": read_3mf}
+
+def _read_3mf(data: bytes) -> MeshFile:
+    from .three_mf import read_3mf  # the other formats need not wait for zipfile and the XML parser
+
+    return read_3mf(data)
+
+
+READERS = {".stl": read_stl, ".obj": read_obj, ".ply": read_ply, ".off": read_off, ".3mf": _read_3mf}
 
 
 def read_mesh(path: Path) -> MeshFile:

@@ -14,9 +14,8 @@ from .bent_facets import bend_facets
 from .building import build_solid
 from .facets import Facets
 from .faults import UnsoundError
-from .segmentation import Segmentation
+from .segmentation import MOST_FACETS, Segmentation
 
-MOST_FACETS = 3000  # as in a low-polygon model
 _LOCAL_ROUNDS = 4  # in which only the triangles at a fault are given up
 _BENT_ROUNDS = 6  # after which facets stay flat
 _LEAST_LEFT = 0.5  # of a curved face's area, or else it goes whole

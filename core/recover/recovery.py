@@ -1,5 +1,7 @@
 """From a mended mesh to its solid of trimmed faces, if it is a designed one."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from ..arrays import Bools, Ints, max_by
@@ -10,11 +12,12 @@ from ..prepare.noise import find_noise
 from ..prepare.survey import has_stairs
 from .curved_faces import FREE_FORM_AREA, estimate_free_form
 from .facets import Facets, find_facets, find_flatness
-from .free_regions import fit_free_regions
-from .joining import MOST_FACETS, Recovery, join_faces
-from .segmentation import Segmentation
+from .segmentation import MOST_FACETS, Segmentation
 from .segmenting import SHALLOW, segment_facets
 from .smooth_facets import SmoothFacets
+
+if TYPE_CHECKING:
+    from .joining import Recovery
 
 MOST_KEPT_FACETS = 20_000
 _MOST_SEARCHED_FACETS = 150_000
@@ -30,7 +33,7 @@ _COARSE_SHARE = 0.1  # of the area, on which the facets of such a model sag by m
 
 def recover_solid(
     mesh: TriangleMesh, facets: str, tolerance: float, sharp: Ints, rounding: float = 0.0
-) -> Recovery | None:
+) -> "Recovery | None":
     """Return the true faces of a manifold in the part's frame, or None if it is no designed mesh.
 
     `facets` is auto, keep or smooth, and `sharp` (K, 2) are the vertices of edges that no curved face may cross. Where
@@ -64,6 +67,10 @@ def recover_solid(
     is_low_polygon = facets == "auto" and _is_low_polygon(smooth, exact.surface_of < 0, tolerance)
     if not (is_low_polygon or exact.surfaces):
         return None
+
+    # Most meshes have left by now, and need not wait for these to load.
+    from .free_regions import fit_free_regions
+    from .joining import join_faces
 
     found = fit_free_regions(exact, facets, tolerance, sharp)
     if not (is_low_polygon or _is_mostly_known(found, smooth.facets)):

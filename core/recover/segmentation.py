@@ -12,6 +12,8 @@ from ..mesh.triangle_mesh import TriangleMesh
 from ..solid.surfaces import Surface
 from .facets import Facets
 
+MOST_FACETS = 3000  # that stay faces, as in a low-polygon model
+
 
 @dataclass(frozen=True, eq=False)
 class Segmentation:

@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.interpolate import BSpline
 
 from ..arrays import Floats, cross, norm, unit
 from ..brep.basis import Basis
@@ -76,22 +75,31 @@ class SplineCurve:
     weights: Floats | None = None
 
     def at(self, t: Floats) -> Floats:
-        values = self._spline(t)
+        """Return the points at t (N,), by de Boor's algorithm."""
+        degree, knots = self.basis.degree, self._knots
+        first = knots[degree + 1 : self.basis.size].searchsorted(t, side="right")
+        near = first + np.arange(2 * degree + 1)[:, None]
+        offsets, values = (knots.take(near[1:]) - t)[..., None], self._net.take(near[: degree + 1], axis=0)
+        for count in range(degree, 0, -1):
+            before, after = offsets[degree - count : degree], offsets[degree : degree + count]
+            share = before / (before - after)
+            values = (1 - share) * values[:-1] + share * values[1:]
+        values = values[0]
         return np.asarray(values if self.weights is None else values[:, :3] / values[:, 3:])
 
     def between(self, start: float, end: float) -> Self:
         """Return the part from one t to another, by knot insertion. It runs backwards if the second is the lower."""
-        degree, spline = self.basis.degree, self._spline
+        degree, knots, net = self.basis.degree, self._knots, self._net
         cuts = np.clip(sorted([start, end]), 0.0, 1.0)
-        nearest = spline.t[np.abs(spline.t - cuts[:, None]).argmin(axis=1)]
+        nearest = knots[np.abs(knots - cuts[:, None]).argmin(axis=1)]
         low, high = np.where(np.abs(nearest - cuts) < _SAME_KNOT, nearest, cuts)
         for cut in (low, high):
-            if (missing := degree - np.count_nonzero(spline.t == cut)) > 0:
-                spline = spline.insert_knot(cut, missing)
-        first, last = np.searchsorted(spline.t, low, side="right"), np.searchsorted(spline.t, high)
-        inner = ((spline.t[first:last] - low) / (high - low)).tolist()
+            for _ in range(degree - np.count_nonzero(knots == cut)):
+                knots, net = _insert_knot(knots, net, cut)
+        first, last = np.searchsorted(knots, low, side="right"), np.searchsorted(knots, high)
+        inner = ((knots[first:last] - low) / (high - low)).tolist()
         basis = Basis(degree, (0.0,) * (degree + 1) + tuple(inner) + (1.0,) * (degree + 1))
-        net = spline.c[first - degree - 1 : last]
+        net = net[first - degree - 1 : last]
         if end < start:
             basis, net = basis.reversed(), net[::-1]
         if self.weights is None:
@@ -99,9 +107,12 @@ class SplineCurve:
         return replace(self, basis=basis, points=net[:, :3] / net[:, 3:], weights=net[:, 3])
 
     @cached_property
-    def _spline(self) -> BSpline:
-        net = np.ascontiguousarray(homogeneous(self.points, self.weights), dtype=np.float64)
-        return BSpline.construct_fast(np.array(self.basis.knots), net, self.basis.degree)
+    def _knots(self) -> Floats:
+        return np.array(self.basis.knots)
+
+    @cached_property
+    def _net(self) -> Floats:
+        return np.ascontiguousarray(homogeneous(self.points, self.weights), dtype=np.float64)
 
     def scaled(self, factor: float, then_add: Floats | float = 0.0) -> Self:
         return replace(self, points=self.points * factor + then_add)
@@ -117,3 +128,12 @@ def samples(curve: Curve, least: int = 8) -> Floats:
     spans = curve.basis.spans
     steps = spans * max(2, -(-least // spans))
     return np.interp(np.linspace(0, spans, steps + 1), np.arange(spans + 1), curve.basis.breaks)
+
+
+def _insert_knot(knots: Floats, net: Floats, knot: float) -> tuple[Floats, Floats]:
+    """The knots and the control points of the same curve with one more inner knot (Boehm 1980)."""
+    degree, place = len(knots) - len(net) - 1, int(np.searchsorted(knots, knot, side="right"))
+    first = place - degree
+    share = ((knot - knots[first:place]) / (knots[place : place + degree] - knots[first:place]))[:, None]
+    new = (1 - share) * net[first - 1 : place - 1] + share * net[first:place]
+    return np.insert(knots, place, knot), np.concatenate([net[:first], new, net[place - 1 :]])

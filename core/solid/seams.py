@@ -4,11 +4,11 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.optimize import brentq
 
 from ..arrays import Floats, Ints, cross_2d, norm
 from .chart import TURN, Chart
 from .curves import EllipticArc, Line, samples
+from .roots import bracketed_root
 from .solid import Edge, Face, Solid
 from .spline_surface import SplineSurface
 from .surfaces import Surface
@@ -254,7 +254,7 @@ class Seams:
         misses = miss(low), miss(high)
         if misses[0] * misses[1] >= 0:
             return low if abs(misses[0]) < abs(misses[1]) else high
-        return float(brentq(miss, low, high, xtol=1e-12))
+        return bracketed_root(miss, low, high, 1e-12)
 
     def _vertex_on(self, number: int, t: float) -> int:
         """A vertex at t on the edge. A whole conic that meets no other edge just moves the one that it has."""

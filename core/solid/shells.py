@@ -7,7 +7,6 @@ from ..brep.bodies import Body, sort_shells
 from ..mesh.connectivity import components
 from ..mesh.geometry import area_vectors
 from .solid import Solid
-from .tessellation import tessellate_solid
 
 _ACCURACY = 1e-3  # of the extent of the edges
 
@@ -34,6 +33,8 @@ def solid_bodies(solid: Solid) -> list[Body]:
     shell_of, closed = shells(solid)
     if np.count_nonzero(closed) < 2:
         return sort_shells(shell_of, closed, closed.astype(np.float64), list)
+    from .tessellation import tessellate_solid  # it loads much that a solid of one shell never needs
+
     extent = np.ptp(np.concatenate([edge.curve.at(np.linspace(0, 1, 5)) for edge in solid.edges]), axis=0).max()
     vertices, faces, face_of = tessellate_solid(solid, _ACCURACY * extent)
     triangles = [vertices[faces[shell_of[face_of] == shell]] for shell in range(len(closed))]

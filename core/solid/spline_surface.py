@@ -2,15 +2,17 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
-from scipy.interpolate import NdBSpline
 from scipy.spatial import cKDTree
 
 from ..arrays import TINY, Floats, cross, dot, norm, unit
 from ..brep.patch import Patch
 from .curves import SplineCurve
+
+if TYPE_CHECKING:
+    from scipy.interpolate import NdBSpline
 
 _FRAME = ((0, 0), (1, 0), (0, 1))
 _SEEDS_PER_SPAN = 4
@@ -128,7 +130,9 @@ class SplineSurface:
         return np.where((norm(self.at(other) - points) < norm(self.at(uv) - points))[:, None], other, uv)
 
     @cached_property
-    def _spline(self) -> NdBSpline:
+    def _spline(self) -> "NdBSpline":
+        from scipy.interpolate import NdBSpline  # slow to load, and patches are written without being evaluated
+
         u, v = self.patch.u, self.patch.v
         return NdBSpline((np.array(u.knots), np.array(v.knots)), self.patch.net, (u.degree, v.degree))
 

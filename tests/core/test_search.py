@@ -28,7 +28,7 @@ FLAT = np.flatnonzero((RING[FACES, 2] < -0.1999).all(axis=1))
 @pytest.fixture
 def use(monkeypatch):
     def use(layout=VoronoiMethod, fitting=PatchFitting, method="patches"):
-        monkeypatch.setitem(IMPLEMENTATIONS, method, Implementation(layout, fitting))
+        monkeypatch.setitem(IMPLEMENTATIONS, method, lambda: Implementation(layout, fitting))
 
     return use
 

@@ -13,7 +13,7 @@ from ...layout.aligned.cage_layout import CageLayout
 from ...measure.inspection import Fit
 from ...symmetry.measuring import with_mirror_faults
 from ..fitting import FitProblem, Fitting
-from ..mirrored import unfolded
+from ..unfolded import unfolded
 from .control_cage import ControlCage, SectorCage, classify_vertices
 from .refinement import CageRefinement
 from .rejoining import rejoin, take_over

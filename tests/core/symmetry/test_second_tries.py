@@ -1,6 +1,7 @@
 """What becomes of a symmetric part when its sector cannot be laid out, or cannot be fitted soundly."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -37,13 +38,13 @@ def fell_back(made):
 def refuse_sectors(monkeypatch, *methods):
     for name in methods:
 
-        class Refusing(IMPLEMENTATIONS[name].layout):
+        class Refusing(IMPLEMENTATIONS[name]().layout):
             def lay_out(self, kept):
                 if isinstance(self.part, Sector):
                     raise LayoutError("No layout of a sector")
                 return super().lay_out(kept)
 
-        monkeypatch.setitem(IMPLEMENTATIONS, name, IMPLEMENTATIONS[name]._replace(layout=Refusing))
+        monkeypatch.setitem(IMPLEMENTATIONS, name, partial(IMPLEMENTATIONS[name]()._replace, layout=Refusing))
 
 
 def test_the_fallback_of_a_mirrored_part_is_mirrored_too(monkeypatch, tmp_path):
