@@ -42,8 +42,11 @@ class Features:
     @cached_property
     def sides(self) -> Ints:
         """The primitives (E, 2) beside each edge of the mesh; -1 for none, and on the mesh's boundary."""
-        sides = np.full((len(self.mesh.edges), 2), -1)
-        sides[self.mesh.edge_of[self.mesh.twins[:, 0]]] = self.primitive_of[self.mesh.links]
+        inner = self.primitive_of.take(self.mesh.links)
+        if len(inner) == len(self.mesh.edges):
+            return inner
+        sides, rows = np.full((len(self.mesh.edges), 2), -1), np.flatnonzero(self.mesh.degree == 2)
+        sides[rows, 0], sides[rows, 1] = inner.T
         return sides
 
     @cached_property
@@ -54,7 +57,15 @@ class Features:
     @property
     def held(self) -> Bools:
         """For each vertex, whether it lies on a primitive or a crease."""
-        return self.mesh.marked(self.mesh.faces[self.primitive_of >= 0]) | self.mesh.marked(self.creases)
+        return self.mesh.marked(self.mesh.faces.compress(self.primitive_of >= 0, axis=0)) | self.mesh.marked(
+            self.creases
+        )
+
+    def moved_to(self, vertices: Floats) -> "Features":
+        """Return the same features on other positions, keeping what is cached."""
+        moved = replace(self, mesh=self.mesh.moved_to(vertices))
+        vars(moved).update(vars(self) | vars(moved))
+        return moved
 
     def keeping(self, primitives: Bools) -> "Features":
         """Return the features with only the primitives in the mask. All creases stay."""

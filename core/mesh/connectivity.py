@@ -5,10 +5,15 @@ from scipy.sparse import csr_array
 
 from ..arrays import Ints
 
+_FEW_HALF_EDGES = 3000  # are sorted before a sparse matrix has been set up
+
 
 def half_edges(faces: Ints) -> tuple[Ints, Ints]:
     """Return the vertex at which each half-edge starts, and the one at which it ends."""
-    return faces.ravel(), faces.take(np.roll(np.arange(faces.shape[1]), -1), axis=1).ravel()
+    starts, corners = faces.ravel(), faces.shape[1]
+    ends = np.empty_like(starts)
+    ends[:-1], ends[corners - 1 :: corners] = starts[1:], starts[::corners]
+    return starts, ends
 
 
 def pair_keys(a: Ints, b: Ints) -> Ints:
@@ -26,13 +31,16 @@ def sorted_half_edges(faces: Ints) -> tuple[Ints, Ints]:
     start, end = half_edges(faces)
     low = np.minimum(start, end)
     high = np.maximum(start, end)
+    keys = (low.astype(np.int64, copy=False) << 32) | high
+    if faces.size < _FEW_HALF_EDGES:
+        order = np.argsort(keys, kind="stable")
+        return keys.take(order), order
     numbers = np.arange(faces.size + 1, dtype=np.int32)
     # Transposing a sparse matrix is a counting sort, several times faster than a comparison sort.
     shape = (faces.size, int(high.max(initial=0)) + 1)
-    order = numbers[:-1]
-    for column in (high, low):
-        order = csr_array((order, column.astype(np.int32).take(order), numbers), shape=shape).tocsc().data
-    return ((low.astype(np.int64, copy=False) << 32) | high).take(order), order.astype(np.int64)
+    by_high = csr_array((low.astype(np.int32), high.astype(np.int32), numbers), shape=shape).tocsc()
+    order = csr_array((by_high.indices, by_high.data, numbers), shape=shape).tocsc().data.astype(np.int64)
+    return keys.take(order), order
 
 
 def unique_edges(faces: Ints) -> tuple[Ints, Ints]:
@@ -66,6 +74,8 @@ def border_half_edges(faces: Ints) -> tuple[Ints, Ints]:
 
 def next_half_edge(half: Ints, corners: int, steps: int = 1) -> Ints:
     """Return the half-edge that lies `steps` further round the same face of that many `corners`."""
+    if corners == 4:
+        return np.asarray((half & -4) | ((half + steps) & 3))
     turns = (np.arange(corners) + steps) % corners - np.arange(corners)
     return np.asarray(half + turns.take(half - half // corners * corners))
 

@@ -1,9 +1,11 @@
 """Areas, normals, angles and lengths of triangle meshes."""
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array
 
-from ..arrays import TINY, Floats, Ints, cross, dot, in_blocks, norm, sum_by, unit
+from ..arrays import TINY, Floats, Ints, cross, dot, in_blocks, norm, unit
+from ..columns import as_columns, as_rows
+from .corners import corner_cosines, face_shapes
 
 
 def area_vectors(vertices: Floats, faces: Ints) -> Floats:
@@ -50,14 +52,20 @@ def vertex_areas(points: Floats, faces: Ints) -> Floats:
 
 def corner_angles(points: Floats, faces: Ints) -> Floats:
     """Return the interior angle (F, 3) at each corner, for points of any dimension."""
-    sides = unit(points.take(np.roll(faces, -1, axis=1), axis=0) - points.take(faces, axis=0))
-    return np.arccos(np.clip(-dot(sides, np.roll(sides, 1, axis=1)), -1.0, 1.0))
+    columns = as_columns(points)
+
+    def of(rows: slice) -> Floats:
+        return as_rows(np.arccos(corner_cosines(columns, faces[rows].T).clip(-1.0, 1.0)))
+
+    return in_blocks(of, len(faces))
 
 
 def vertex_normals(vertices: Floats, faces: Ints) -> Floats:
     """Return angle-weighted unit normals (V, 3), which do not depend on how a flat region is triangulated."""
-    weighted = unit(area_vectors(vertices, faces))[:, None] * corner_angles(vertices, faces)[..., None]
-    return unit(sum_by(faces.ravel(), weighted.reshape(-1, 3), len(vertices)))
+    points, angles = as_columns(vertices), corner_angles(vertices, faces)
+    starts = np.arange(0, faces.size + 1, 3)
+    weights = csc_array((angles.ravel(), faces.ravel(), starts), shape=(len(vertices), len(faces)))
+    return unit(weights @ in_blocks(lambda rows: as_rows(face_shapes(points, faces[rows].T)[0]), len(faces)))
 
 
 def dihedral_angles(left: Floats, right: Floats, along: Floats) -> Floats:

@@ -17,17 +17,20 @@ def split_faces(points: Floats, faces: Ints, inserted: Ints) -> tuple[Ints, Ints
     Returns the new faces and the parent of each. A face with two split sides takes the shorter diagonal, and one with
     three is cut into four as in red-green refinement.
     """
-    count = (inserted >= 0).sum(axis=1)
+    is_split = (inserted >= 0).view(np.int8)
+    count = is_split[:, 0] + is_split[:, 1] + is_split[:, 2]
     whole = np.flatnonzero(count == 0)
-    pieces = [faces[whole]]
+    pieces = [faces.take(whole, axis=0)]
     parents = [whole]
     for splits in (1, 2, 3):
-        rows = np.flatnonzero(count == splits)
+        if not len(rows := np.flatnonzero(count == splits)):
+            continue
         # Turn each face so that its split sides come first.
-        first = (inserted[rows] >= 0).argmax(axis=1) if splits == 1 else inserted[rows].argmin(axis=1) + 1
-        turned = (rows[:, None], (first[:, None] + np.arange(3)) % 3)
-        a, b, c = faces[turned].T
-        ab, bc, ca = inserted[turned].T
+        is_odd = is_split.take(rows, axis=0) == (splits == 1)
+        first = inserted[rows].argmin(axis=1) if splits == 3 else is_odd[:, 1] + 2 * is_odd[:, 2]
+        turned = 3 * rows + (first + (splits > 1) + np.arange(3)[:, None]) % 3
+        a, b, c = faces.take(turned)
+        ab, bc, ca = inserted.take(turned)
         if splits == 1:
             made = [(a, ab, c), (ab, b, c)]
         elif splits == 2:

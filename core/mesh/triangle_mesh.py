@@ -39,8 +39,10 @@ class TriangleMesh:
     @cached_property
     def _grouped(self) -> tuple[Ints, Ints, Ints]:
         keys, order = sorted_half_edges(self.faces)
-        first = np.flatnonzero(np.diff(keys, prepend=-1))
-        return order, first, key_pairs(keys[first])
+        is_first = np.ones(len(keys), dtype=bool)
+        np.not_equal(keys[1:], keys[:-1], out=is_first[1:])
+        first = np.flatnonzero(is_first)
+        return order, first, key_pairs(keys.take(first))
 
     @property
     def edges(self) -> Ints:
@@ -63,7 +65,9 @@ class TriangleMesh:
     def twins(self) -> Ints:
         """(N, 2): the half-edges of each edge that has exactly two."""
         order, first, _ = self._grouped
-        first = first[self.degree == 2]
+        if (is_inner := self.degree == 2).all():
+            return order.reshape(-1, 2)
+        first = first[is_inner]
         return np.stack([order.take(first), order.take(first + 1)], axis=1)
 
     @cached_property

@@ -1,12 +1,12 @@
 """Many edge collapses at once, on a manifold whose topology is kept."""
 
-from functools import partial
-
 import numpy as np
 
-from ..arrays import TINY, Bools, Floats, Ints, cross, dot, in_blocks, norm
-from ..mesh.connectivity import half_edges, pair_keys
-from ..mesh.triangle_mesh import TriangleMesh, has_three_corners, touches
+from ..arrays import Bools, Floats, Ints, in_blocks
+from ..columns import as_columns, dot_columns
+from ..mesh.connectivity import pair_keys
+from ..mesh.corners import NEXT, among, face_shapes, faces_at
+from ..mesh.triangle_mesh import TriangleMesh, has_three_corners
 
 LEAST_COSINE = 0.4  # of the turn of a face
 FAIR_SHAPE = 0.15  # a face may lose quality down to this
@@ -23,18 +23,20 @@ def disjoint(rows: Ints, count: int) -> Ints:
 
     This is a parallel greedy matching of a few rounds, so it need not be maximal. `count` is the number of vertices.
     """
-    left = np.arange(len(rows))
-    chosen = []
+    left, columns = np.arange(len(rows)), np.ascontiguousarray(rows.T)
+    chosen = [left[:0]]
     taken = np.zeros(count, dtype=bool)
     for _ in range(_MATCHING_ROUNDS):
-        columns = rows.take(left, axis=0).T.copy()
+        if not len(left):
+            break
         first = np.full(count, len(rows))
         for column in columns:
             np.minimum.at(first, column, left)
-        wins = (first[columns] == left).all(axis=0)
+        wins = (first.take(columns) == left).all(axis=0)
         chosen.append(left[wins])
         taken[columns.compress(wins, axis=1)] = True
-        left = left[~taken[columns].any(axis=0)]
+        is_open = ~taken.take(columns).any(axis=0)
+        left, columns = left[is_open], columns.compress(is_open, axis=1)
     return np.concatenate(chosen)
 
 
@@ -45,62 +47,61 @@ def collapse(mesh: TriangleMesh, pairs: Ints, positions: Floats) -> tuple[Triang
     or degenerate a face, or break the link condition by doubling an edge, are undone. Returns the mesh, whose vertices
     keep their numbers, and the mask of the collapses that were made.
     """
-    count = len(mesh.vertices)
-    number = np.arange(count)
-    vertices = mesh.vertices.copy()
-    number[pairs[:, 1]] = pairs[:, 0]
-    vertices[pairs[:, 0]] = positions
-    done = np.ones(len(pairs), dtype=bool)
-    doubted = mesh.marked(pairs)
-    rank = np.full(count, -1)
-    border = mesh.edges.compress(mesh.degree == 1, axis=0)
-    while doubted.any():
-        rank[pairs] = np.where(done, np.arange(len(pairs)), -1)[:, None]
-        near = np.flatnonzero(touches(mesh.faces, doubted[number]))
-        faces = number[mesh.faces.take(near, axis=0)]
-        whole = has_three_corners(faces)
-        near = near[whole]
-        faces = faces.compress(whole, axis=0)
-        spoilt = faces[in_blocks(partial(_are_spoilt, mesh, near, vertices, faces), len(faces))]
-        valence = np.bincount(faces.ravel(), minlength=count)
-        on_boundary = mesh.marked(number[mesh.on_border])
-        starved = doubted & (number == np.arange(count)) & (valence < np.where(on_boundary, 1, 3))
-        doubled = _doubled_edges(faces, number[border])
-        blamed = np.concatenate([rank[spoilt].max(axis=1), rank[doubled].max(axis=1), rank[starved]])
-        blamed = np.unique(blamed[blamed >= 0])
-        undone = pairs[blamed].ravel()
-        done[blamed] = False
-        number[undone] = undone
-        vertices[undone] = mesh.vertices[undone]
-        doubted = mesh.marked(undone)
+    border = mesh.edges.compress(mesh.degree == 1, axis=0).T
+    done = try_collapses(as_columns(mesh.vertices), mesh.faces.T.copy(), border, pairs.T, as_columns(positions))
+    kept, gone = pairs[done].T
+    number, vertices = np.arange(len(mesh.vertices)), mesh.vertices.copy()
+    number[gone], vertices[kept] = kept, positions[done]
     return TriangleMesh(vertices, mesh.faces).renumbered(number), done
 
 
-def _are_spoilt(before: TriangleMesh, numbers: Ints, vertices: Floats, faces: Ints, rows: slice) -> Bools:
-    """Whether these rows of the faces have turned or degenerated, since they were those `numbers` of the old mesh."""
-    normal, quality = normals_and_shapes(vertices, faces[rows])
-    old_normal, old = normals_and_shapes(before.vertices, before.faces.take(numbers[rows], axis=0))
-    turned = (dot(normal, old_normal) < LEAST_COSINE) & (old > 1e-4)
-    return np.asarray(turned | (quality < np.minimum(FAIR_SHAPE, old / 2)))
+def try_collapses(points: Floats, corners: Ints, border: Ints, pairs: Ints, positions: Floats) -> Bools:
+    """Return which collapses `collapse` makes. All arrays are columns, and `border` (2, B) are the boundary's edges."""
+    count = points.shape[1]
+    number, moved, rank = np.arange(count), points.copy(), np.full(count, -1)
+    number[pairs[1]], moved[:, pairs[0]], rank[pairs] = pairs[0], positions, np.arange(pairs.shape[1])
+    doubted = among(pairs, count)
+    corners = corners.take(faces_at(corners, doubted), axis=1)
+    near = corners
+    while near.size:
+        faces, ends = number.take(near), number.take(border)
+        whole = has_three_corners(faces.T)
+        near, faces = near.compress(whole, axis=1), faces.compress(whole, axis=1)
+        spoilt = faces.compress(_are_spoilt(points, near, moved, faces), axis=1)
+        valence = np.bincount(faces.ravel(), minlength=count)
+        on_boundary = among(ends, count)
+        asked = np.flatnonzero(doubted)
+        starved = asked[(number[asked] == asked) & (valence[asked] < 3 - 2 * on_boundary[asked])]
+        doubled = _doubled_edges(faces, ends, doubted | on_boundary)
+        blamed = np.concatenate([rank.take(spoilt).max(axis=0), rank.take(doubled).max(axis=0), rank[starved]])
+        undone = pairs[:, blamed[blamed >= 0]]
+        number[undone], moved[:, undone], rank[undone] = undone, points[:, undone], -1
+        doubted = among(undone, count)
+        near = corners.take(faces_at(corners, doubted), axis=1)
+    return np.asarray(rank[pairs[0]] >= 0)
 
 
-def normals_and_shapes(vertices: Floats, faces: Ints) -> tuple[Floats, Floats]:
-    """Return each face's unit normal, and its mean-ratio quality from 0 (degenerate) to 1 (equilateral)."""
-    a, b, c = vertices.take(faces.T, axis=0)
-    b -= a
-    c -= a
-    normal = cross(b, c)
-    length = norm(normal)
-    normal /= length[:, None] + TINY
-    return normal, np.sqrt(3) * length / (dot(b, b) + dot(c, c) - dot(b, c) + TINY)
+def _are_spoilt(old_points: Floats, old_corners: Ints, points: Floats, corners: Ints) -> Bools:
+    """Whether each face has turned or degenerated."""
+
+    def of(faces: slice) -> Bools:
+        normal, quality = face_shapes(points, corners[:, faces])
+        old_normal, old = face_shapes(old_points, old_corners[:, faces])
+        turned = (dot_columns(normal, old_normal) < LEAST_COSINE) & (old > 1e-4)
+        return np.asarray(turned | (quality < np.minimum(FAIR_SHAPE, old / 2)))
+
+    return in_blocks(of, corners.shape[1])
 
 
-def _doubled_edges(faces: Ints, boundary: Ints) -> Ints:
-    """(N, 2): the ends of half-edges, and of boundary edges, that are there twice."""
-    start, end = half_edges(faces)
+def _doubled_edges(corners: Ints, boundary: Ints, starts: Bools) -> Ints:
+    """(2, N): the ends of the boundary edges, and of the half-edges from the `starts` (V,), that are there twice."""
+    halves = np.flatnonzero(starts.take(corners))
     repeats = []
-    for keys in (start << 32 | end, pair_keys(*boundary[boundary[:, 0] != boundary[:, 1]].T)):
+    for keys in (
+        corners.take(halves) << 32 | corners[NEXT].take(halves),
+        pair_keys(*boundary)[boundary[0] != boundary[1]],
+    ):
         keys.sort()
         repeats.append(keys[1:][keys[1:] == keys[:-1]])
     keys = np.concatenate(repeats)
-    return np.c_[keys >> 32, keys & 0xFFFFFFFF]
+    return np.stack([keys >> 32, keys & 0xFFFFFFFF])

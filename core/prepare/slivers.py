@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from ..arrays import Bools, Ints, dot, max_by
-from ..mesh.connectivity import next_half_edge, pair_keys
+from ..arrays import Bools, max_by
+from ..columns import as_columns
+from ..mesh.connectivity import next_half_edge
 from ..mesh.triangle_mesh import TriangleMesh, touches
-from .collapse import collapse, collapsible, disjoint, normals_and_shapes
+from .collapse import collapse, collapsible, disjoint
+from .flips import flip_edges
 from .log import Log
 
 THINNEST = 1e-4  # wider triangles may be the true facets of a CAD part, however long they are
@@ -55,29 +57,10 @@ def _longest_of_caps(mesh: TriangleMesh) -> Bools:
 
 
 def _flip_caps(mesh: TriangleMesh) -> TriangleMesh:
-    return flipped(mesh, mesh.twins[touches(mesh.twins, _longest_of_caps(mesh))])
-
-
-def flipped(mesh: TriangleMesh, twins: Ints) -> TriangleMesh:
-    """Return the mesh with edges flipped, among those between the half-edges `twins` (N, 2).
-
-    An edge flips if that improves the worse of its two faces, folds neither and doubles no edge. No two flips share a
-    vertex.
-    """
-    a, b = mesh.faces.ravel()[twins].T
-    c, d = mesh.faces.ravel()[next_half_edge(twins, 3, 2)].T
-    turned = np.stack([np.c_[a, d, c], np.c_[b, c, d]], axis=1)
-    normals, qualities = normals_and_shapes(mesh.vertices, turned.reshape(-1, 3))
-    old = normals_and_shapes(mesh.vertices, mesh.faces[twins.ravel() // 3])[1]
-    better = qualities.reshape(-1, 2).min(axis=1) > 1.01 * old.reshape(-1, 2).min(axis=1)
-    better &= (dot(normals[::2], normals[1::2]) > 0) & (c != d)
-    better &= ~np.isin(pair_keys(c, d), pair_keys(*mesh.edges[touches(mesh.edges, mesh.marked(c))].T))
-    if not better.any():
-        return mesh
-    chosen = np.flatnonzero(better)[disjoint(np.c_[a, b, c, d][better], len(mesh.vertices))]
-    faces = mesh.faces.copy()
-    faces[twins[chosen] // 3] = turned[chosen]
-    return mesh.with_faces(faces)
+    twins = mesh.twins[touches(mesh.twins, _longest_of_caps(mesh))].T
+    corners = mesh.faces.T.copy()
+    flipped = flip_edges(as_columns(mesh.vertices), corners, twins % 3 * len(mesh.faces) + twins // 3, -2.0)
+    return mesh if flipped is corners else mesh.with_faces(flipped.T.copy())
 
 
 def _trim_caps(mesh: TriangleMesh) -> TriangleMesh:

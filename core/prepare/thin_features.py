@@ -7,14 +7,15 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import TINY, Bools, Floats, Ints, argmax_by, dot, norm, unit
-from ..mesh.connectivity import components, next_half_edge
+from ..columns import as_columns
+from ..mesh.connectivity import components
 from ..mesh.geometry import centroids, neighbour_average
 from ..mesh.split import halve_edges
 from ..mesh.trees import nearest
 from ..mesh.triangle_mesh import TriangleMesh, all_in, touches
 from .collapse import collapse, collapsible, disjoint
+from .flips import flip_edges, obtuse_edges
 from .self_intersections import find_intersections
-from .slivers import flipped
 
 RADIUS = 0.35  # of the tolerance: half the width that is made
 LARGEST_SHARE = 0.04  # of the area: more is a thin wall or a true gap, and the radius is halved
@@ -195,10 +196,10 @@ def _collapse_short(mesh: TriangleMesh, zone: Bools, shortest: float) -> Triangl
 
 
 def _flip_obtuse(mesh: TriangleMesh, zone: Bools) -> TriangleMesh:
-    twins = mesh.twins.compress(all_in(mesh.twins, zone.take(mesh.faces.ravel())), axis=0)
-    a, b, c = (mesh.vertices.take(mesh.faces.take(next_half_edge(twins, 3, k)), axis=0) for k in range(3))
-    left, right = unit(mesh.normals[twins.T // 3])
-    return flipped(mesh, twins[(dot(unit(a - c), unit(b - c)).sum(axis=1) < -0.05) & (dot(left, right) > 0.5)])
+    points, corners = as_columns(mesh.vertices), mesh.faces.T.copy()
+    twins = obtuse_edges(points, corners)
+    twins = twins.compress(zone.take(corners.take(twins)).all(axis=0), axis=1)
+    return mesh.with_faces(flip_edges(points, corners, twins, 0.5).T.copy())
 
 
 def _pad(zone: Bools, mesh: TriangleMesh) -> Bools:

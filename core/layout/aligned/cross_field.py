@@ -9,7 +9,7 @@ where r_fg carries a cross from face g to face f, and t_f is the direction of cu
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -20,7 +20,7 @@ from scipy.spatial import cKDTree
 from ...arrays import TINY, Floats, Ints, cross, dot, unit
 from ...mesh.chains import arc_lengths, at_arc_lengths
 from ...mesh.factorisation import factorise
-from .curvature import shape_operators
+from .curvature import Bending
 from .curves import CurveNetwork
 
 Crosses = NDArray[np.complex128]
@@ -32,6 +32,7 @@ _GUIDE_WEIGHT = 10.0
 _INERTIA = 0.01  # each round diffuses over about 1 / sqrt(this) faces
 _ROUNDS = 25
 _CURVATURE_RINGS = 16
+_RIDGE_RINGS = 8  # over more, a small ridge and the valleys beside it cancel
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,7 @@ class CrossField:
     network: CurveNetwork
     directions: Floats  # (F, 3) unit tangents
     shape_operators: Floats  # (F, 3, 3)
+    ridge_operators: Floats  # likewise, but averaged over fewer faces
 
     @cached_property
     def normals(self) -> Floats:
@@ -59,7 +61,9 @@ def solve_cross_field(network: CurveNetwork, guides: Sequence[Floats] = ()) -> C
     """Return the smoothest field that follows the curves and the guides (N, 3), and curvature where that is clear."""
     mesh = network.features.mesh
     first = unit(mesh.vertices[mesh.faces[:, 1]] - mesh.vertices[mesh.faces[:, 0]])
-    frames = CrossField(network, first, shape_operators(network, _CURVATURE_RINGS))
+    bending = Bending(network)
+    ridge_operators = bending.spread(_RIDGE_RINGS).operators()
+    frames = CrossField(network, first, bending.spread(_CURVATURE_RINGS - _RIDGE_RINGS).operators(), ridge_operators)
     second = cross(frames.normals, first)
     axes = first + 1j * second
 
@@ -71,7 +75,7 @@ def solve_cross_field(network: CurveNetwork, guides: Sequence[Floats] = ()) -> C
     for _ in range(_ROUNDS):
         crosses[:] = solve(pulls + _INERTIA * _normalise(crosses))
     angles = np.angle(crosses)[:, None] / 4
-    return CrossField(network, np.cos(angles) * first + np.sin(angles) * second, frames.shape_operators)
+    return replace(frames, directions=np.cos(angles) * first + np.sin(angles) * second)
 
 
 def _connection_laplacian(frames: CrossField) -> csr_array:

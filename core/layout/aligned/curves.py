@@ -13,6 +13,7 @@ from ...features.features import Features
 from ...features.kinks import kinks
 from ...mesh.chains import arc_lengths, blur, chains
 from ...mesh.geometry import corner_angles
+from ...mesh.triangle_mesh import touches
 
 _CLEARANCE = 0.02  # of the longest side
 _CURVE_BLUR = 0.005  # of the longest side
@@ -38,6 +39,12 @@ class CurveNetwork:
         return mesh.marked(mesh.edges[self.is_curve])
 
     @cached_property
+    def smooth_twins(self) -> Ints:
+        """(2, N) the half-edges of each inner edge that lies on no curve."""
+        mesh = self.features.mesh
+        return mesh.twins.T.compress(~self.is_curve[mesh.degree == 2], axis=1)
+
+    @cached_property
     def curve_of(self) -> Ints:
         """(E,) the curve from corner to corner that each edge lies on, or -1."""
         edges, curve_of = np.flatnonzero(self.is_curve), np.full(len(self.is_curve), -1)
@@ -57,8 +64,8 @@ def trim_loose_ends(features: Features, is_marked: Callable[[Floats], Bools]) ->
     for path, steps in found:
         if not is_loose[path[[0, -1]]].any():
             continue
-        others = mesh.edges[np.delete(edges, steps)]
-        reach = cKDTree(mesh.vertices[others.ravel()]).query(mesh.vertices[path])[0]
+        others = mesh.vertices[mesh.marked(mesh.edges[np.delete(edges, steps)])]
+        reach = cKDTree(others, balanced_tree=False).query(mesh.vertices[path], distance_upper_bound=_CLEARANCE)[0]
         is_crowded = (reach < _CLEARANCE) & ~is_marked(mesh.vertices[path])
         for way in (1, -1):
             if is_loose[path[::way][0]]:
@@ -78,42 +85,51 @@ def find_curve_network(features: Features, pinned: Ints, shrink: Floats) -> Curv
     is_corner = mesh.marked(edges[is_sharp]) & mesh.marked(edges[~is_sharp])
     is_corner |= ~np.isin(np.bincount(edges.ravel(), minlength=len(points)), (0, 2))
     # A smooth surface that crosses a plane meets it in a smooth curve, and would have to fold to make a corner.
-    is_flat = np.array([*(one.is_flat for one in features.primitives), False])
-    is_section = is_sharp & (is_flat[features.sides].any(axis=1) & (features.sides < 0).any(axis=1))[is_curve]
+    is_section = is_sharp & _between_plane_and_free(features)[is_curve]
     for path, steps in chains(edges, np.flatnonzero(is_corner)):
         if not is_section[steps[0]]:
             is_corner[path[kinks(points[path], path[0] == path[-1], bool(is_sharp[steps[0]]))]] = True
-    is_corner &= ~find_plane_tips(features)
+    is_corner &= ~_find_plane_tips(features, edges, is_corner)
     is_corner[pinned] = True
 
     for path, _ in chains(edges, np.flatnonzero(is_corner)):
         lengths = arc_lengths(points[path])
         is_loop = path[0] == path[-1] and not is_corner[path[0]]
         points[path] = blur(points[path], lengths, min(_CURVE_BLUR, lengths[-1] / 20), is_loop)
-    smooth = Features(mesh.moved_to(points), features.primitives, features.primitive_of, features.creases)
-    return CurveNetwork(smooth, is_corner, shrink)
+    return CurveNetwork(features.moved_to(points), is_corner, shrink)
 
 
-def find_plane_tips(features: Features) -> Bools:
-    """Return the vertices (V,) at which the outline of a plane is convex, and the surface leaves it tangentially."""
-    mesh, count = features.mesh, len(features.mesh.vertices)
+def find_plane_outlines(features: Features) -> Bools:
+    """Return the edges (E,) at which the surface leaves a plane tangentially."""
+    return _between_plane_and_free(features) & ~features.is_crease
+
+
+def _between_plane_and_free(features: Features) -> Bools:
     is_flat = np.array([*(one.is_flat for one in features.primitives), False])
-    is_tangent = ~features.is_crease & is_flat[features.sides].any(axis=1) & (features.sides < 0).any(axis=1)
-    is_curve = features.is_curve | (mesh.degree == 1)
-    curves, tangent = (
-        np.bincount(mesh.edges[one].ravel(), minlength=count) for one in (is_curve, is_curve & is_tangent)
-    )
-    angles = corner_angles(mesh.vertices, mesh.faces) * is_flat[features.primitive_of, None]
-    return (curves == 2) & (tangent == 2) & (np.bincount(mesh.faces.ravel(), angles.ravel(), count) < np.pi)
+    left, right = features.sides.T
+    return is_flat.take(np.maximum(left, right)) & (np.minimum(left, right) < 0)
+
+
+def _find_plane_tips(features: Features, edges: Ints, asked: Bools) -> Bools:
+    """The `asked` vertices (V,) at which a plane's outline is convex and tangent, and meets no other curve."""
+    mesh, count = features.mesh, len(asked)
+    outlines = mesh.edges.compress(find_plane_outlines(features), axis=0)
+    curves, tangent = (np.bincount(ends.ravel(), minlength=count) for ends in (edges, outlines))
+    is_tip = asked & (curves == 2) & (tangent == 2)
+    is_flat = np.array([*(one.is_flat for one in features.primitives), False])
+    faces = mesh.faces.compress(touches(mesh.faces, is_tip) & is_flat.take(features.primitive_of), axis=0)
+    return np.asarray(is_tip & (np.bincount(faces.ravel(), corner_angles(mesh.vertices, faces).ravel(), count) < np.pi))
 
 
 def _onto_intersections(features: Features) -> Floats:
     """Move the vertices between two primitives to where those meet, by alternating projections."""
     mesh = features.mesh
     points = mesh.vertices.copy()
-    between = features.is_curve & (features.sides >= 0).all(axis=1)
+    between = np.flatnonzero(features.is_curve)
+    between = between[(features.sides[between] >= 0).all(axis=1)]
+    ends, sides = mesh.edges[between], features.sides[between]
+    owned = {number: np.unique(ends[(sides == number).any(axis=1)]) for number in np.unique(sides).tolist()}
     for _ in range(3):
-        for number, primitive in enumerate(features.primitives):
-            own = mesh.edges[between & (features.sides == number).any(axis=1)]
-            points[own] = project(primitive, points[own])
+        for number, own in owned.items():
+            points[own] = project(features.primitives[number], points[own])
     return points

@@ -3,20 +3,19 @@
 Separatrices are traced along edges, so the triangles must be well shaped, and small where the part is thin.
 """
 
-from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from ...arrays import TINY, Bools, Floats, Ints, cross, dot, max_by, norm, sum_by, unit
-from ...features.features import Features
-from ...mesh.connectivity import next_half_edge
+from ...arrays import TINY, Floats, Ints, max_by
+from ...columns import as_columns, as_rows, cross_columns, norm_columns, unit_columns
+from ...mesh.connectivity import pair_keys
+from ...mesh.corners import NEXT, among, faces_at, incidence, side_vectors
 from ...mesh.facing import FacingPoints
-from ...mesh.geometry import corner_angles, neighbour_average
-from ...mesh.triangle_mesh import TriangleMesh, has_three_corners
-from ...prepare.collapse import collapse, disjoint
-from ...prepare.slivers import flipped
-from .curvature import shape_operators
-from .curves import CurveNetwork, find_plane_tips
+from ...prepare.collapse import disjoint
+from .curvature import Bending
+from .curves import CurveNetwork
+from .triangulation import CORNER, FREE, ON_CURVE, Triangulation
 
 _LONGEST_EDGE = 0.022  # of the longest side
 _SHORTEST_EDGE = 0.003
@@ -24,171 +23,167 @@ _EDGES_ACROSS_A_PIECE = 14  # at least, along the square root of its area
 _TURN_ALONG_AN_EDGE = 0.45  # radians
 _GRADING = 0.4  # by which the wanted length may grow over a distance
 _MOST_ROUNDS = 14
+_SIZING_ROUNDS = 0, 1, 3, 6, 9  # the others carry the wanted lengths along
 _POINTED = 0.5  # radians of angle defect
 _SHARPEST_TIP = 2.0  # likewise
 _BENT = 0.93  # the length of the mean normal round a vertex
 _TIP_RADIUS = 0.012
 _TIP_ROUNDS = 5
+_TIP_RINGS = 3  # of vertices that follow a tip
 _SETTLED = 0.03  # the share of the vertices that a round still adds or removes
 
 
 def remesh(network: CurveNetwork) -> CurveNetwork:
     """Return the same surface, topology and curves on even triangles. Only a curve's own edges join two curves."""
-    surface = FacingPoints(network.features.mesh.vertices, network.features.mesh.faces)
-    while (long := network.features.mesh.lengths > 2 * _LONGEST_EDGE).any():
-        network = _flip(_split(network, long))
+    mesh = Triangulation(network)
+    while mesh.split(mesh.lengths() > 2 * _LONGEST_EDGE):
+        mesh.flip()
     for round_number in range(_MOST_ROUNDS):
         if round_number < _TIP_ROUNDS:
-            network = _round_tips(_round_tips(network))
-        mesh, sizes = network.features.mesh, _wanted_lengths(network)
-        long = mesh.lengths > 1.45 * sizes[mesh.edges].mean(axis=1)
-        sizes = np.concatenate([sizes, sizes[mesh.edges[long]].mean(axis=1)])
-        network = _collapse(_split(network, long), sizes)
-        changes = 2 * np.count_nonzero(long) + len(mesh.vertices) - len(network.features.mesh.vertices)
-        network = _restore_thin_parts(_relax(_flip(network)), surface)
-        if changes < _SETTLED * len(mesh.vertices) and round_number >= _TIP_ROUNDS:
+            _round_tips(mesh)
+            _round_tips(mesh)
+        if round_number in _SIZING_ROUNDS:
+            mesh.sizes[:] = _wanted_lengths(mesh)
+        if not round_number:
+            thin_parts = _ThinParts(mesh)
+        count = len(mesh.sizes)
+        changes = mesh.split(mesh.lengths() > 1.45 * mesh.wanted()) + _collapse(mesh)
+        mesh.flip()
+        mesh.relax()
+        thin_parts.restore(mesh)
+        if changes < _SETTLED * count and round_number >= _TIP_ROUNDS:
             break
-    network = _blunt(network)
-    mesh = network.features.mesh
-    chords = (network.on_curve | network.is_corner)[mesh.edges].all(axis=1) & ~network.is_curve
-    return _relax(_split(network, chords))
+    _blunt(mesh)
+    is_firm = mesh.firmness.take(mesh.corners) != FREE
+    chords = is_firm & is_firm[NEXT]
+    chords[chords] = ~mesh.is_curve(mesh.ends(np.flatnonzero(chords)))
+    mesh.split(chords)
+    mesh.relax()
+    return mesh.network()
 
 
-def _wanted_lengths(network: CurveNetwork) -> Floats:
-    mesh = network.features.mesh
-    count = len(mesh.vertices)
-    face_curvature = norm(shape_operators(network, 4).reshape(-1, 9))
-    curvature = mesh.to_vertices @ (mesh.areas * face_curvature) / (mesh.to_vertices @ mesh.areas + TINY)
+def _wanted_lengths(working: Triangulation) -> Floats:
+    network, count = working.network(), len(working.sizes)
+    mesh, bending, to_vertices = network.features.mesh, Bending(network), incidence(working.corners, count)
+    curvature = to_vertices @ (bending.areas * bending.spread(4).sizes()) / (to_vertices @ bending.areas + TINY)
+    bends, reach = _bends(working, working.curves)
+    turning = norm_columns(bends) * ~network.is_corner / (reach + TINY)
+    sizes = np.minimum(_TURN_ALONG_AN_EDGE / (np.maximum(curvature, turning) + 1e-9), _LONGEST_EDGE)
+    if sizes.min() < _SHORTEST_EDGE:
+        shortest, piece_sides = np.zeros(count), np.sqrt(np.bincount(mesh.piece_of, bending.areas))
+        shortest[working.corners] = np.minimum(_SHORTEST_EDGE, piece_sides / _EDGES_ACROSS_A_PIECE)[mesh.piece_of]
+        sizes = np.maximum(sizes, shortest)
 
-    ends = mesh.edges[network.is_curve]
-    leaving = unit(mesh.vertices[ends[:, ::-1]] - mesh.vertices[ends]).reshape(-1, 3)
-    reach = np.bincount(ends.ravel(), np.repeat(mesh.lengths[network.is_curve], 2), count) / 2
-    turning = norm(sum_by(ends.ravel(), leaving, count)) * ~network.is_corner / (reach + TINY)
-
-    shortest = np.empty(count)
-    piece_sides = np.sqrt(np.bincount(mesh.piece_of, mesh.areas))
-    shortest[mesh.faces] = np.minimum(_SHORTEST_EDGE, piece_sides / _EDGES_ACROSS_A_PIECE)[mesh.piece_of, None]
-    sizes = (_TURN_ALONG_AN_EDGE / (np.maximum(curvature, turning) + 1e-9)).clip(shortest, _LONGEST_EDGE)
+    starts, ends = mesh.edges.T.copy()
+    growth = _GRADING * norm_columns(working.points.take(starts, axis=1) - working.points.take(ends, axis=1))
     for _ in range(4):
-        offered = sizes[mesh.edges[:, ::-1]] + _GRADING * mesh.lengths[:, None]
-        sizes = np.minimum(sizes, -max_by(mesh.edges.ravel(), -offered.ravel(), count, -np.inf))
-    return sizes
+        forward, backward = sizes.take(starts) + growth, sizes.take(ends) + growth
+        np.minimum.at(sizes, ends, forward)
+        np.minimum.at(sizes, starts, backward)
+    return np.asarray(sizes)
 
 
-def _split(network: CurveNetwork, edges: Bools) -> CurveNetwork:
-    if not edges.any():
-        return network
-    ends = network.features.mesh.edges[edges]
-    shrink = np.concatenate([network.shrink, network.shrink[ends].mean(axis=1)])
-    return CurveNetwork(network.features.halved(edges), np.pad(network.is_corner, (0, len(ends))), shrink)
+def _bends(mesh: Triangulation, edges: Ints) -> tuple[Floats, Floats]:
+    """The sum (3, V) of the directions in which these edges (2, N) leave each vertex, and half their length (V,)."""
+    along = mesh.points.take(edges[1], axis=1) - mesh.points.take(edges[0], axis=1)
+    halves, along = norm_columns(along) / 2, unit_columns(along)
+    values = np.hstack([[*along, halves], [*-along, halves]])
+    sums = np.array([np.bincount(edges.ravel(), row, len(mesh.sizes)) for row in values], dtype=np.float64)
+    return sums[:3], sums[3]
 
 
-def _collapse(network: CurveNetwork, sizes: Floats) -> CurveNetwork:
+def _collapse(mesh: Triangulation) -> int:
     """Close up short edges, each into its firmer end: a corner, a vertex on a curve, or else its middle."""
-    features, mesh = network.features, network.features.mesh
-    firmness = np.where(network.is_corner, 2, network.on_curve)
-    lower = firmness[mesh.edges].min(axis=1)
-    allowed = (lower == 0) | ((lower == 1) & network.is_curve)
+    shares, firmness, corners = mesh.lengths() / mesh.wanted(), mesh.firmness, mesh.corners
+    is_firm = firmness.take(corners) != FREE
+    is_chord, is_short = is_firm & is_firm[NEXT], shares < 0.7
+    on_curve = is_chord.copy()
+    on_curve[is_chord] = mesh.is_curve(mesh.ends(np.flatnonzero(is_chord)))
+    halves = np.flatnonzero(is_short & (on_curve | (~is_chord & (corners < corners[NEXT]))))
+    pairs = mesh.ends(halves)
     # A triangle between curves, or a loop of three edges, would close up entirely.
-    allowed[mesh.edge_of.reshape(-1, 3)[network.is_curve[mesh.edge_of].reshape(-1, 3).sum(axis=1) > 1]] = False
-    shares = mesh.lengths / sizes[mesh.edges].mean(axis=1)
-    short = np.flatnonzero(allowed & (shares < 0.7))
-    if not len(short):
-        return network
-    pairs = mesh.edges[short[np.argsort(shares[short].round(1) + 0.1 * _scatter(short), kind="stable")]]
-    pairs = pairs[disjoint(pairs, len(sizes))]
-    pairs = np.where((firmness[pairs[:, 1]] > firmness[pairs[:, 0]])[:, None], pairs[:, ::-1], pairs)
+    is_enclosed = (on_curve & (on_curve[NEXT] | on_curve[NEXT][NEXT])).any(axis=0)
+    enclosed = corners.compress(is_enclosed, axis=1)
+    allowed = firmness.take(pairs).min(axis=0) != CORNER
+    along = np.flatnonzero(on_curve.take(halves))
+    allowed[along] &= ~np.isin(pair_keys(*pairs[:, along]), pair_keys(enclosed, enclosed[NEXT]))
+    halves, pairs = halves[allowed], pairs.compress(allowed, axis=1)
+    if not len(halves):
+        return 0
+    pairs = pairs.take(np.argsort(shares.take(halves).round(1) + 0.1 * _scatter(halves)), axis=1)
+    pairs = pairs.take(disjoint(pairs.T, len(firmness)), axis=1)
+    pairs = np.where(firmness[pairs[1]] > firmness[pairs[0]], pairs[::-1], pairs)
     # The more pointed end counts for more, or else spikes and pits would be worn down.
-    weights = 1 + (_angle_defects(mesh)[pairs, None].clip(0) / _POINTED) ** 4
-    middles = (weights * mesh.vertices[pairs]).sum(axis=1) / weights.sum(axis=1)
-    targets = np.where(firmness[pairs[:, :1]] > 0, mesh.vertices[pairs[:, 0]], middles)
-    collapsed, done = collapse(mesh, pairs, targets)
-
-    number = np.arange(len(sizes))
-    number[pairs[done, 1]] = pairs[done, 0]
-    used = collapsed.marked(collapsed.faces)
-    creases = (np.cumsum(used) - 1)[number[features.creases]]
-    primitive_of = features.primitive_of[has_three_corners(number[mesh.faces])]
-    features = Features(collapsed.compact(), features.primitives, primitive_of, creases[creases[:, 0] != creases[:, 1]])
-    return CurveNetwork(features, network.is_corner[used], network.shrink[used])
-
-
-def _restore_thin_parts(network: CurveNetwork, surface: FacingPoints) -> CurveNetwork:
-    """Put the vertices of the tightest bends back on the surface. Each round would make a whisker thinner."""
-    mesh = network.features.mesh
-    sums = mesh.to_vertices @ mesh.normals
-    is_bent = norm(sums) < _BENT * (mesh.to_vertices @ norm(mesh.normals))
-    is_small = max_by(mesh.edges.ravel(), np.repeat(mesh.lengths, 2), len(sums)) < 2 * _SHORTEST_EDGE
-    chosen = np.flatnonzero(is_bent & is_small & ~network.on_curve & ~network.is_corner)
-    vertices = mesh.vertices.copy()
-    moves = surface.find(vertices[chosen], unit(sums[chosen])).points - vertices[chosen]
-    vertices[chosen] += moves * (norm(moves) < _SHORTEST_EDGE)[:, None]
-    return _on(network, mesh.moved_to(vertices))
-
-
-def _blunt(network: CurveNetwork) -> CurveNetwork:
-    """Cut off the tips of spikes and pits. In one vertex, their curvature would ask for a cage with too few quads."""
-    mesh = network.features.mesh
-    is_tip = (_angle_defects(mesh) > _SHARPEST_TIP) & ~network.on_curve & ~network.is_corner
-    network = _split(network, is_tip[mesh.edges].any(axis=1))
-    mesh, tips = network.features.mesh, np.flatnonzero(is_tip)
-    vertices = mesh.vertices.copy()
-    means = neighbour_average(mesh.edges, np.ones(len(mesh.edges)), len(vertices))[tips] @ vertices
-    vertices[tips] += 0.75 * (means - vertices[tips])
-    return _on(network, mesh.moved_to(vertices))
-
-
-def _angle_defects(mesh: TriangleMesh) -> Floats:
-    return 2 * np.pi - np.bincount(mesh.faces.ravel(), corner_angles(mesh.vertices, mesh.faces).ravel())
+    weights = 1 + np.square(np.square(mesh.angle_defects(pairs).clip(0) / _POINTED))
+    first, second = mesh.points.take(pairs, axis=1).swapaxes(0, 1)
+    return mesh.collapse(pairs, first + (firmness[pairs[0]] == FREE) * weights[1] / weights.sum(0) * (second - first))
 
 
 def _scatter(numbers: Ints) -> Floats:
     """Break ties evenly: neighbours of equal rank would be matched only one after another."""
-    return np.mod(numbers * 0.6180339887, 1.0)
+    turns = numbers * 0.6180339887
+    return turns - np.floor(turns)
 
 
-def _flip(network: CurveNetwork) -> CurveNetwork:
-    """Turn the edges that are not Delaunay, unless they are curves or the mesh bends sharply there."""
-    mesh = network.features.mesh
-    twins = mesh.twins[~network.is_curve[mesh.edge_of[mesh.twins[:, 0]]]]
-    a, b, apex = (mesh.vertices[mesh.faces.ravel()[next_half_edge(twins, 3, step)]] for step in range(3))
-    left, right = unit(mesh.normals[twins.T // 3])
-    cosines = dot(unit(a - apex), unit(b - apex)).sum(axis=1)
-    chosen = np.flatnonzero((cosines < -0.05) & (dot(left, right) > 0.6))
-    if not len(chosen):
-        return network
-    return _on(network, flipped(mesh, twins[chosen[np.argsort(cosines[chosen], kind="stable")]]))
+class _ThinParts:
+    """The tightest bends of the surface as it was. Each round would make a whisker thinner."""
+
+    def __init__(self, mesh: Triangulation) -> None:
+        self._points, self._corners = mesh.points.copy(), mesh.corners
+        self._is_fine = mesh.sizes < 3 * _SHORTEST_EDGE
+
+    def restore(self, mesh: Triangulation) -> None:
+        """Put the vertices of such bends back on it."""
+        is_asked = (mesh.firmness == FREE) & (mesh.sizes < 3 * _SHORTEST_EDGE)
+        corners = mesh.corners.take(faces_at(mesh.corners, is_asked), axis=1)
+        sides = side_vectors(mesh.points, corners)
+        longest = max_by(corners.ravel(), norm_columns(sides).ravel(), len(is_asked))
+        normals, to_vertices = cross_columns(sides[:, 0], sides[:, 1]), incidence(corners, len(is_asked))
+        sums = np.array([to_vertices @ column for column in normals])
+        is_bent = norm_columns(sums) < _BENT * (to_vertices @ norm_columns(normals))
+        chosen = np.flatnonzero(is_asked & is_bent & (longest < 2 * _SHORTEST_EDGE))
+        if not len(chosen) or not self._is_fine.any():
+            return
+        points = mesh.points[:, chosen]
+        feet = self._surface.find(as_rows(points), as_rows(unit_columns(sums[:, chosen])))
+        mesh.points[:, chosen] = np.where(feet.distance < _SHORTEST_EDGE, as_columns(feet.points), points)
+
+    @cached_property
+    def _surface(self) -> FacingPoints:
+        near = among(self._corners[:, faces_at(self._corners, self._is_fine)], len(self._is_fine))
+        return FacingPoints(as_rows(self._points), self._corners.T[faces_at(self._corners, near)])
 
 
-def _relax(network: CurveNetwork) -> CurveNetwork:
-    """Move each free vertex towards the mean of its neighbours, within its tangent plane."""
-    mesh = network.features.mesh
-    average = neighbour_average(mesh.edges, np.ones(len(mesh.edges)), len(mesh.vertices))
-    is_free = ~network.on_curve & ~network.is_corner
-    for _ in range(2):
-        normals = unit(mesh.to_vertices @ mesh.normals)
-        moves = cross(normals, cross(average @ mesh.vertices - mesh.vertices, normals))
-        mesh = mesh.moved_to(mesh.vertices + 0.6 * is_free[:, None] * moves)
-    return _on(network, mesh)
+def _blunt(mesh: Triangulation) -> None:
+    """Cut off the tips of spikes and pits. In one vertex, their curvature would ask for a cage with too few quads."""
+    free = np.flatnonzero(mesh.firmness == FREE)
+    tips = free[mesh.angle_defects(free) > _SHARPEST_TIP]
+    at_tip = among(tips, len(mesh.sizes)).take(mesh.corners)
+    mesh.split(at_tip | at_tip[NEXT])
+    starts, ends = mesh.ends(np.flatnonzero(among(tips, len(mesh.sizes)).take(mesh.corners)))
+    places = np.searchsorted(tips, starts)
+    means = np.array([np.bincount(places, row) for row in mesh.points[:, ends]]) / np.bincount(places)
+    mesh.points[:, tips] += 0.75 * (means - mesh.points[:, tips])
 
 
-def _round_tips(network: CurveNetwork) -> CurveNetwork:
+def _round_tips(mesh: Triangulation) -> None:
     """Draw the sharp tips of tangent outlines back into their planes, which leaves the surface as it is.
 
     The thin quads of a fillet can then run round a tip. Otherwise they would carry on from the plane's long ones.
     """
-    if not network.features.primitives:
-        return network
-    mesh = network.features.mesh
-    ends = mesh.edges[network.is_curve]
-    reach = np.bincount(ends.ravel(), np.repeat(mesh.lengths[network.is_curve], 2), len(mesh.vertices)) / 2
-    leaving = unit(mesh.vertices[ends[:, ::-1]] - mesh.vertices[ends]).reshape(-1, 3)
-    bends = sum_by(ends.ravel(), leaving, len(reach))
-    excess = (norm(bends) - reach / _TIP_RADIUS).clip(0) * (find_plane_tips(network.features) & ~network.is_corner)
-    if not excess.any():
-        return network
-    return _relax(_on(network, mesh.moved_to(mesh.vertices + (0.25 * reach * excess)[:, None] * unit(bends))))
-
-
-def _on(network: CurveNetwork, mesh: TriangleMesh) -> CurveNetwork:
-    return replace(network, features=replace(network.features, mesh=mesh))
+    outlines, count = mesh.plane_outlines, len(mesh.sizes)
+    if not outlines.size:
+        return
+    bends, reach = _bends(mesh, outlines)
+    excess = norm_columns(bends) - reach / _TIP_RADIUS
+    is_tip = (excess > 0) & (mesh.firmness == ON_CURVE) & (np.bincount(outlines.ravel(), minlength=count) == 2)
+    faces = faces_at(mesh.corners, is_tip)
+    is_flat = np.array([*(one.is_flat for one in mesh.primitives), False])
+    is_tip &= mesh.angle_sums(faces[is_flat[mesh.primitive_of[faces]]]) < np.pi
+    if not len(tips := np.flatnonzero(is_tip)):
+        return
+    mesh.points[:, tips] += 0.25 * reach[tips] * excess[tips] * unit_columns(bends[:, tips])
+    zone = is_tip
+    for _ in range(_TIP_RINGS):
+        zone = among(mesh.corners.take(faces_at(mesh.corners, zone), axis=1), count)
+    mesh.relax(zone)

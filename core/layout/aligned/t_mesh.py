@@ -8,13 +8,11 @@ from ...arrays import Bools, Floats, Ints, argmax_by, cross, dot, max_by, norm, 
 from ...errors import StuckError
 from ...mesh.connectivity import components, next_half_edge
 from .cross_field import CrossField
-from .curvature import shape_operators
 from .fans import QUARTER, Fans
 from .tracing import UNUSED, MotorcycleGraph
 
 _MOST_ROUNDS = 12  # of further traces into the cells that are no disks
 
-_CURVATURE_RINGS = 8  # fewer than the field's, over which a small ridge and the valleys beside it cancel
 _CURVE_SAG = 0.002  # of the longest side, between a curve and a side of the cage
 _SLENDEREST = 3.0  # a quad is no more than about this many times as long as the curvature makes it wide
 
@@ -100,7 +98,7 @@ def _lengths_in_quads(field: CrossField, fans: Fans, headings: Ints, quad_length
     edges = mesh.vertices[end] - mesh.vertices[start]
     off = (fans.angle - headings)[spokes, None] * QUARTER
     advance = np.cos(off) * (np.cos(off) * edges - np.sin(off) * cross(field.normals[faces], edges))
-    operators = shape_operators(network, _CURVATURE_RINGS)[faces]
+    operators = field.ridge_operators[faces]
     turn = np.abs(dot(unit(advance), np.einsum("nab,nb->na", operators, advance)))
 
     curves = np.flatnonzero(fans.on_curve)
