@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..columns import as_columns
 from .basis import Basis
 from .blocks import Block, arrange_blocks, inner_sides
 from .face_tags import FaceTags
@@ -104,6 +105,14 @@ class Brep:
 
     def evaluate(self, patch: Ints, uv: Floats, derivatives: tuple[tuple[int, int], ...] = ((0, 0),)) -> Floats:
         """Return the (du, dv) `derivatives` of the patches (N,) at uv (N, 2) in the unit square, as (D, N, 3)."""
+        columns = self._pieces.evaluate(patch, as_columns(uv), derivatives)
+        rows = np.empty((len(derivatives), len(patch), 3))
+        for axis in range(3):
+            rows[..., axis] = columns[:, axis]
+        return rows
+
+    def evaluate_columns(self, patch: Ints, uv: Floats, derivatives: tuple[tuple[int, int], ...] = ((0, 0),)) -> Floats:
+        """Return what `evaluate` does, for uv (2, N) and as (D, 3, N)."""
         return self._pieces.evaluate(patch, uv, derivatives)
 
     @cached_property

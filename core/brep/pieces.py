@@ -1,7 +1,7 @@
 """Patches as one table of polynomial pieces, so that scattered points of all of them are evaluated in one pass."""
 
 from collections.abc import Sequence
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from math import factorial, perm
 
 import numpy as np
@@ -10,7 +10,7 @@ from ..arrays import Floats, Ints
 from .basis import Basis
 from .patch import PatchGroup, evaluate_grid, homogeneous, projected
 
-_CHUNK = 4096  # points evaluated at once, so that their gathered pieces stay in the cache
+_CHUNK = 1024  # points evaluated at once, so that their gathered pieces stay in the cache
 _APART = 2.0  # between the knots of two bases, in the one sorted list of all
 
 
@@ -24,7 +24,8 @@ class Pieces:
         bases = list(dict.fromkeys(basis for group in groups for basis in (group.u, group.v)))
         self._starts = np.concatenate([_APART * number + basis.breaks[:-1] for number, basis in enumerate(bases)])
         self._middles = np.concatenate([_middles(basis) for basis in bases])
-        self._first_span = np.cumsum([0, *(basis.spans for basis in bases)])
+        self._span_counts = np.array([basis.spans for basis in bases])
+        self._first_span = np.cumsum(self._span_counts) - self._span_counts
 
         self._basis_of = np.empty((2, count), dtype=np.int64)
         self._first_piece = np.empty(count, dtype=np.int64)
@@ -56,41 +57,43 @@ class Pieces:
         self._is_tabled |= is_wanted
 
     def evaluate(self, patch: Ints, uv: Floats, derivatives: tuple[tuple[int, int], ...]) -> Floats:
-        """Return the (du, dv) `derivatives` of the patches (N,) at uv (N, 2), as (D, N, 3)."""
+        """Return the (du, dv) `derivatives` of the patches (N,) at uv (2, N), as (D, 3, N)."""
         if not self._is_tabled[patch].all():
             self._fill(patch)
-        out = np.empty((len(derivatives), len(patch), 3))
+        basis = self._basis_of.take(patch, axis=1)
+        span = self._starts.searchsorted(_APART * basis + np.minimum(np.maximum(uv, 0.0), 1.0), side="right") - 1
+        i, j = span - self._first_span.take(basis)
+        piece = self._first_piece[patch] + i * self._span_counts[basis[1]] + j
+        uv = uv - self._middles.take(span)
+        most = 1 + max(map(max, derivatives))
+        out = np.empty((len(derivatives), 3, len(patch)))
         for start in range(0, len(patch), _CHUNK):
             rows = slice(start, start + _CHUNK)
-            out[:, rows] = self._evaluate(patch[rows], uv[rows].T, derivatives)
+            powers = _powers(uv[:, rows], self._order, most)
+            pieces = np.ascontiguousarray(self._table.take(piece[rows], axis=0).transpose(1, 2, 0))
+            curves = [np.einsum("an,abn->bn", powers[du][:, 0], pieces[du:]) for du in range(most)]
+            curves = [curve.reshape(self._order, -1, curve.shape[1]) for curve in curves]
+            for values, derivative in zip(out, derivatives, strict=True):
+                values[:, rows] = projected(partial(_along_v, curves, powers), *derivative).T
         return out
 
-    def _evaluate(self, patch: Ints, uv: Floats, derivatives: tuple[tuple[int, int], ...]) -> list[Floats]:
-        basis = self._basis_of[:, patch]
-        span = np.searchsorted(self._starts, _APART * basis + uv.clip(0, 1), side="right") - 1
-        u, v = uv - self._middles[span]
-        i, j = span - self._first_span[basis]
-        pieces = self._table.take(self._first_piece[patch] + i * np.diff(self._first_span)[basis[1]] + j, axis=0)
 
-        most_u, most_v = np.max(derivatives, axis=0) + 1
-        curves = (_powers(u, self._order, most_u) @ pieces).reshape(len(patch), most_u, self._order, -1)
-        along_v = _powers(v, self._order, most_v)
-        at = cache(lambda du: along_v @ curves[:, du])
-        return [projected(lambda du, dv: at(du)[:, dv], *derivative) for derivative in derivatives]
+def _along_v(curves: list[Floats], powers: list[Floats], du: int, dv: int) -> Floats:
+    return np.einsum("bn,bkn->kn", powers[dv][:, 1], curves[du][dv:]).T
 
 
-def _powers(t: Floats, order: int, derivatives: int) -> Floats:
-    """(N, derivatives, order) the first derivatives of 1, t, t² and so on."""
-    plain = np.ones((order, len(t)))
+def _powers(uv: Floats, order: int, count: int) -> list[Floats]:
+    """The first derivatives of 1, t, t² and so on. Number d is (order - d, 2, N), without those that are zero."""
+    plain = np.empty((order, *uv.shape))
+    plain[0] = 1.0
     for power in range(1, order):
-        plain[power] = plain[power - 1] * t
-    return (plain.T @ _differentiation(order, derivatives)).reshape(len(t), derivatives, order)
+        np.multiply(plain[power - 1], uv, out=plain[power])
+    return [plain, *(plain[: max(order - times, 0)] * _factors(order, times) for times in range(1, count))]
 
 
 @cache
-def _differentiation(order: int, derivatives: int) -> Floats:
-    factors = ([float(perm(power, times)) for power in range(order)] for times in range(derivatives))
-    return np.hstack([np.eye(order, k=times) * row for times, row in enumerate(factors)])
+def _factors(order: int, times: int) -> Floats:
+    return np.array([float(perm(power, times)) for power in range(times, order)]).reshape(-1, 1, 1)
 
 
 def _middles(basis: Basis) -> Floats:

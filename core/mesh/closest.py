@@ -2,19 +2,24 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import TINY, Floats, Ints, cross, dot, expand, in_blocks, norm, unit
+from ..arrays import TINY, Floats, Ints, expand, norm
+from ..columns import as_columns, as_rows, cross_columns, dot_columns, norm_columns
 from .connectivity import twin_half_edges
-from .geometry import area_vectors, edge_lengths
+from .geometry import area_vectors
 from .trees import nearest
 
-_CHUNK = 16384  # points handled at once, so that their gathered faces stay in the cache
-_MOST_TABLED = 400_000  # faces; a denser mesh has more than are ever visited, and their planes would fill the memory
+_CHUNK = 4096  # points handled at once, so that their gathered faces stay in the cache
+_MOST_TABLED = 400_000  # faces; a denser mesh has more than are ever visited, and their frames would fill the memory
 _LONGEST_WALK = 40
 _PATIENCE = 3  # steps without getting closer; going round a vertex takes a few
+_NEXT = np.array([1, 2, 0])
+_TURNED = np.array([[0, 1, 2], [1, 2, 0], [2, 0, 1]])
+_SIDES = np.array([-1, 0, 1, 2, 0, 1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +40,25 @@ class MeshFootPoints:
         return closer
 
 
+class _Projections(NamedTuple):
+    """The closest points of N given faces."""
+
+    face: Ints  # (N,)
+    feet: Floats  # (3, N)
+    squared: Floats  # (N,) the distance
+    side: Ints  # (N,) that the foot lies on, or -1 inside
+
+    def best_of(self, count: int) -> "_Projections":
+        """The closest for each point, if all points were projected `count` times, one time after the other."""
+        squared = self.squared.reshape(count, -1)
+        size = squared.shape[1]
+        best = size * (squared[1] < squared[0] if count == 2 else squared.argmin(axis=0)) + np.arange(size)
+        return _Projections(*(values.take(best, axis=-1) for values in self))
+
+    def finished(self) -> MeshFootPoints:
+        return MeshFootPoints(as_rows(self.feet), self.face, np.sqrt(self.squared))
+
+
 class ClosestPoints:
     """Approximate closest-point queries on a mesh that has at least one face. Faces may be degenerate."""
 
@@ -53,84 +77,86 @@ class ClosestPoints:
         """Return the foot points of points (N, 3). More `candidates` make a wrong local minimum less likely."""
         tree, face_of = self.probes
         count = min(candidates, len(face_of))
-        proposed = face_of[nearest(tree, points, count)[1]].reshape(len(points), count)
-        feet = self._project(points, proposed[:, 0].copy())[0]
-        everyone = np.arange(len(points))
-        for column in proposed.T[1:]:
-            feet.adopt(everyone, self._project(points, column)[0])
-        return self.walk(points, feet.face)
+        proposed = face_of.take(nearest(tree, points, count)[1].T).ravel()
+        columns = as_columns(points)
+        if count == 1:
+            return self._descend(columns, self._project(columns, proposed))
+        return self._descend(columns, self._project(np.tile(columns, count), proposed).best_of(count))
 
     def among(self, points: Floats, faces: Ints) -> MeshFootPoints:
         """Return the exact foot points on a few of the faces, by trying every one."""
-        feet = self._project(np.repeat(points, len(faces), axis=0), np.tile(faces, len(points)))[0]
-        best = feet.distance.reshape(len(points), -1).argmin(axis=1) + len(faces) * np.arange(len(points))
-        return MeshFootPoints(feet.points[best], feet.face[best], feet.distance[best])
+        return self._project(np.tile(points.T, len(faces)), faces.repeat(len(points))).best_of(len(faces)).finished()
 
     def walk(self, points: Floats, start: Ints) -> MeshFootPoints:
         """Return the local minima of the distance that a descent across edges reaches from the faces `start`.
 
         Unlike those of `find`, these foot points stay on their own side of a thin wall.
         """
-        feet, leave_by = self._project(points, start.copy())
-        rows = np.arange(len(points))
-        face = start
-        before = np.full(len(points), -1)
-        stalled = np.zeros(len(points), dtype=np.int64)
-        for _ in range(_LONGEST_WALK):
-            beyond = np.where(leave_by < 0, -1, self._neighbours[3 * face + leave_by])
-            going = np.flatnonzero((beyond >= 0) & (beyond != before) & (stalled < _PATIENCE))
+        columns = as_columns(points)
+        return self._descend(columns, self._project(columns, start.copy()))
+
+    def _descend(self, points: Floats, best: _Projections) -> MeshFootPoints:
+        rows = (best.side >= 0).nonzero()[0]
+        face, side = best.face[rows], best.side[rows]
+        before = np.full(len(rows), -1)
+        stalled = np.zeros(len(rows), dtype=np.int64)
+        for _ in range(_LONGEST_WALK if len(rows) else 0):
+            beyond = self._neighbours[3 * face + side]
+            going = ((side >= 0) & (beyond >= 0) & (beyond != before) & (stalled < _PATIENCE)).nonzero()[0]
             if not len(going):
                 break
-            rows = rows[going]
-            before = face[going]
-            face = beyond[going]
-            stalled = stalled[going] + 1
-            step, leave_by = self._project(points.take(rows, axis=0), face)
-            stalled[feet.adopt(rows, step)] = 0
-        return feet
+            rows, before, stalled = rows[going], face[going], stalled[going] + 1
+            face, feet, squared, side = self._project(points.take(rows, axis=1), beyond[going])
+            closer = (squared < best.squared[rows]).nonzero()[0]
+            at = rows[closer]
+            best.face[at], best.squared[at], stalled[closer] = face[closer], squared[closer], 0
+            for old, new in zip(best.feet, feet.take(closer, axis=1), strict=True):
+                old[at] = new
+        return best.finished()
 
-    def _project(self, points: Floats, face: Ints) -> tuple[MeshFootPoints, Ints]:
-        """The closest point of each given face, and the side that it lies on, or -1 inside."""
-        feet = np.empty_like(points)
-        side = np.empty(len(points), dtype=np.int64)
-        for start in range(0, len(points), _CHUNK):
+    def _project(self, points: Floats, face: Ints) -> _Projections:
+        """The closest point of each given face to the points (3, N)."""
+        found = _Projections(face, np.empty(points.shape), np.empty(len(face)), np.empty(len(face), dtype=np.int64))
+        for start in range(0, len(face), _CHUNK):
             part = slice(start, start + _CHUNK)
-            feet[part], side[part] = self._project_chunk(points[part], face[part])
-        return MeshFootPoints(feet, face, norm(feet - points)), side
+            is_tabled = len(self.faces) <= _MOST_TABLED
+            frames = as_columns(self._frames.take(face[part], axis=0)) if is_tabled else self._frames_of(face[part])
+            found.feet[:, part], found.squared[part], found.side[part] = _project_in_frames(points[:, part], frames)
+        return found
 
-    def _project_chunk(self, points: Floats, face: Ints) -> tuple[Floats, Ints]:
-        planes = self._planes.take(face, axis=0) if len(self.faces) <= _MOST_TABLED else self._planes_of(face)
-        heights = np.einsum("npk,nk->np", planes[:, :, :3], points) + planes[:, :, 3]
-        feet = points - heights[:, 3:] * planes[:, 3, :3]
-        # Outside a triangle, the closest point is on the side whose line is overstepped the most.
-        out = np.flatnonzero(np.maximum(np.maximum(heights[:, 0], heights[:, 1]), heights[:, 2]) > 0)
-        side = np.full(len(points), -1)
-        side[out] = corner = heights.take(out, axis=0)[:, :3].argmax(axis=1)
-        start, end = (self.vertices.take(self.faces[face[out], one], axis=0) for one in (corner, corner - 2))
-        along = end - start
-        t = (dot(points.take(out, axis=0) - start, along) / np.maximum(dot(along, along), TINY)).clip(0.0, 1.0)
-        feet[out] = start + t[:, None] * along
-        return feet, side
+    def _corners_of(self, face: Ints | slice) -> Floats:
+        """(3, 3, N) by coordinate and corner."""
+        return self._coordinates.take(self.faces[face].T, axis=1)
 
-    def _planes_of(self, face: Ints | slice) -> Floats:
-        """(N, 4, 4) the upright plane through each side, facing outwards, and then the face's own plane."""
-        normals, corners = self.normals[face], self.vertices.take(self.faces[face].T, axis=0)
-        planes, lengths = np.empty((len(normals), 4, 4)), np.empty((3, len(normals)))
-        for side, start in enumerate(corners):
-            along = corners[side - 2] - start
-            lengths[side] = norm(along)
-            planes[:, side, :3] = outward = unit(cross(along, normals))
-            planes[:, side, 3] = -dot(outward, start)
-        planes[:, 3, :3], planes[:, 3, 3] = normals, -dot(normals, start)
+    def _frames_of(self, face: Ints | slice) -> Floats:
+        """(15, N) each face in a frame of its own, whose x runs along the longest side. See `_project_in_frames`."""
+        corners = self._corners_of(face)
+        lengths = norm_columns(corners.take(_NEXT, axis=1) - corners)
+        longest = lengths.max(axis=0)
+        first = (lengths[0] < longest) * (1 + (lengths[1] < longest))
+        turned = _TURNED.take(first, axis=1) * len(first) + np.arange(len(first))
+        origin, end, apex = corners.reshape(3, -1).take(turned, axis=1).swapaxes(0, 1)
+        frames = np.empty((15, len(first)))
+        frames[:3], frames[9], frames[14] = origin, longest, first
+        frames[3:6] = along = (end - origin) / (longest + TINY)
         # A face without area is its longest side.
-        flat = np.flatnonzero(self._areas[face] <= 1e-12 * lengths.max(axis=0) ** 2)
-        planes[flat] = 0.0
-        planes[flat, lengths[:, flat].argmax(axis=0), 3] = 1.0
-        return planes
+        is_solid = self._areas[face] > 1e-12 * longest**2
+        across = cross_columns(self.normals[face].T, along) * is_solid
+        frames[6:9] = across = across / (norm_columns(across) + TINY)
+        frames[10], frames[11] = dot_columns(apex - origin, along), dot_columns(apex - origin, across)
+        frames[12:14] = is_solid / (lengths.take(turned[1:]) + TINY)
+        return frames
 
     @cached_property
-    def _planes(self) -> Floats:
-        return in_blocks(self._planes_of, len(self.faces))
+    def _coordinates(self) -> Floats:
+        return as_columns(self.vertices)
+
+    @cached_property
+    def _frames(self) -> Floats:
+        frames = np.empty((len(self.faces), 15))
+        for start in range(0, len(frames), _CHUNK):
+            frames[start : start + _CHUNK] = self._frames_of(slice(start, start + _CHUNK)).T
+        return frames
 
     @cached_property
     def _neighbours(self) -> Ints:
@@ -139,21 +165,51 @@ class ClosestPoints:
     @cached_property
     def probes(self) -> tuple[cKDTree, Ints]:
         """A tree of points spread over the faces, several on a long one, and the face of each."""
-        lengths = np.stack([edge_lengths(self.vertices, self.faces[:, k], self.faces[:, k - 2]) for k in range(3)])
+        parts = [slice(start, start + _CHUNK) for start in range(0, len(self.faces), _CHUNK)]
+        lengths, middles = np.empty((3, len(self.faces))), np.empty((len(self.faces), 3))
+        for part in parts:
+            corners = self._corners_of(part)
+            lengths[:, part] = norm_columns(corners.take(_NEXT, axis=1) - corners)
+            middles[part] = corners.sum(axis=1).T / 3
         longest, shortest = lengths.max(axis=0), lengths.min(axis=0)
-        base = np.where(lengths[0] == shortest, 0, 2 - (lengths[1] == shortest))
         usual = 2.5 * np.sqrt(self._areas.sum() / max(len(self.faces), 20_000))
         spacing = max(usual, longest.sum() / (4 * len(longest) + 1e5), TINY)
-        # Rows run parallel to the shortest side, from the opposite corner.
-        rows = np.ceil(longest / spacing).clip(1).astype(np.int64)
+        is_long = longest > spacing
+        short, long = (~is_long).nonzero()[0], is_long.nonzero()[0]
+        base = (lengths[0, long] > shortest[long]) * (1 + (lengths[1, long] > shortest[long]))
+        left, right, apex = self._coordinates.take(self.faces[long, _TURNED[:, base]], axis=1).swapaxes(0, 1)
+        # On a long face, rows run parallel to the shortest side, from the opposite corner.
+        rows = np.ceil(longest[long] / spacing).astype(np.int64)
         face, row = expand(rows)
         depth = (row + 2 / 3) / rows[face]
-        columns = np.ceil(depth * shortest[face] / spacing).clip(1).astype(np.int64)
+        columns = np.ceil(depth * shortest[long[face]] / spacing).clip(1).astype(np.int64)
         owner, column = expand(columns)
+        face, depth = face[owner], depth[owner]
+        spread = apex.take(face, axis=1) + depth * (left - apex).take(face, axis=1)
+        spread += depth * (column + 0.5) / columns[owner] * (right - left).take(face, axis=1)
+        points = np.concatenate([middles.take(short, axis=0), as_rows(spread)])
+        return cKDTree(points, balanced_tree=False), np.concatenate([short, long[face]])
 
-        def place(part: slice) -> Floats:
-            own, across = face[owner[part]], (column[part] + 0.5) / columns[owner[part]]
-            left, right, apex = (self.vertices.take(self.faces[own, base[own] - k], axis=0) for k in (0, 2, 1))
-            return apex + depth[owner[part], None] * (left + across[:, None] * (right - left) - apex)
 
-        return cKDTree(in_blocks(place, len(owner)), balanced_tree=False, compact_nodes=True), face[owner]
+def _project_in_frames(points: Floats, frames: Floats) -> tuple[Floats, Floats, Ints]:
+    """The feet, squared distances and sides, on triangles with corners at (0, 0), (length, 0) and (apex_x, apex_y)."""
+    origin, axes = frames[:3], frames[3:9].reshape(2, 3, -1)
+    length, apex_x, apex_y, per_second, per_third, first = frames[9:]
+    x, y = flat = np.einsum("akn,kn->an", axes, points - origin)
+    # Outside a triangle, the closest point is on the side whose line is overstepped the most.
+    over_second = ((x - length) * apex_y - y * (apex_x - length)) * per_second
+    over_third = (y * apex_x - x * apex_y) * per_third
+    over_upper = np.maximum(over_second, over_third)
+    is_upper = over_upper > -y
+    is_second = is_upper & (over_second > over_third)
+    is_out = (over_upper > 0) | (y < 0) | (apex_y <= 0)
+    start = length * is_second
+    run, rise = apex_x * is_upper + length * ~is_upper - start, apex_y * is_upper
+    t = np.minimum(np.maximum(((x - start) * run + y * rise) / (run * run + rise * rise + TINY), 0.0), 1.0)
+    flat *= ~is_out
+    x += (start + t * run) * is_out
+    y += t * rise * is_out
+    feet = origin + np.einsum("akn,an->kn", axes, flat)
+    offsets = feet - points
+    side = first.astype(np.int64) + 2 * is_upper - is_second
+    return feet, dot_columns(offsets, offsets), _SIDES.take((side + 1) * is_out)
