@@ -128,6 +128,8 @@ def _between_contacts(topology: QuadTopology, is_cut: Bools, labels: Ints) -> li
     keys = labels[outline // 4] << 32 | topology.quads.ravel()[outline]
     order = np.argsort(keys, kind="stable")
     repeats = np.flatnonzero(np.diff(keys[order]) == 0)
+    if not len(repeats):
+        return []
     pairs = outline[order[np.column_stack([repeats, repeats + 1])]]
     touching, first = np.unique(labels[pairs[:, 0] // 4], return_index=True)
     blocks = arrange_blocks(topology, labels, ~is_cut)

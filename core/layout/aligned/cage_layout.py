@@ -12,14 +12,14 @@ from ...brep.topology import QuadTopology
 from ...features.checked_marks import CheckedMarks
 from ...features.features import Features
 from ...mesh.facing import cut_along
-from ...mesh.geometry import area_vectors
+from ...mesh.geometry import centroids
+from ...mesh.sparse import sparse_rows
 from ..rectangles import cut_rectangles
 from ..stages import Layout
 from .curves import CurveNetwork
 from .gluing import CORNERS
 from .painting import choose_face_corners, paint_on_cage
 from .quad_cage import QuadCage
-from .relaxation import even_lengths
 from .sliding import SlidingCage
 
 _SQUARE = 0.03  # of the longest side, in the grids that show the quads on the mesh; a .blend holds three copies
@@ -72,13 +72,10 @@ def make_layout(
 
     side = norm(points[cage.quads] - points[np.roll(cage.quads, 1, axis=1)]).mean()
     steps = int(np.clip(np.rint(side / _SQUARE), 2, 8))
-    vertices, faces, uv = _triangulate(topology, relaxed.grids(steps))
-    vertices[: len(points)] = points
+    vertices, faces, uv = _triangulate(topology, relaxed, steps)
     target_vertices, target_faces = cut_along(features.mesh, features.is_crease)
     piece = np.zeros(topology.shell_of.max() + 1, dtype=np.int64)
-    piece[topology.shell_of] = mesh.piece_of[
-        relaxed.faces[cage.quads[np.arange(len(cage.quads)), relaxed.is_free[cage.quads].argmax(axis=1)]]
-    ]
+    piece[topology.shell_of] = mesh.piece_of[relaxed.inner_faces]
     return CageLayout(
         vertices=vertices,
         faces=faces,
@@ -95,7 +92,7 @@ def make_layout(
         is_corner=cage.is_corner & (np.bincount(cage.quads.ravel(), (edges >= 0) * (1 + (topology.twin < 0))) > 1),
         pinned=np.unique(pinned),
         paint=paint,
-        side_lengths=even_lengths(cage.quads, points, cage.is_corner),
+        side_lengths=relaxed.side_lengths.even(points),
         curve_of=np.where(edges < 0, -1, network.curve_of[edges]),
         segments=mesh.vertices[mesh.edges[network.is_curve]],
         segment_curve=network.curve_of[network.is_curve],
@@ -116,20 +113,22 @@ def _corner_angles(cage: QuadCage, points: Floats) -> Floats:
 
 def _piece_volumes(features: Features, network: CurveNetwork) -> Floats:
     """The volume that each piece of the network's mesh had before remeshing: that of the piece most like it."""
+    given = features.mesh
+    flux = dot(given.vertices.take(given.faces[:, 0], axis=0), given.normals) / 3
+    if network.features.mesh.piece_count == 1:
+        return np.array([flux.sum()])
     described = []
     for mesh in (features.mesh, network.features.mesh):
-        centres, count = mesh.vertices[mesh.faces].mean(axis=1), mesh.piece_of.max() + 1
+        centres, count = centroids(mesh.vertices, mesh.faces), mesh.piece_count
         areas = np.bincount(mesh.piece_of, mesh.areas)
         middles = sum_by(mesh.piece_of, mesh.areas[:, None] * centres, count) / areas[:, None]
         described.append(np.column_stack([middles, np.sqrt(areas)]))
-    given = features.mesh
-    flux = dot(given.vertices[given.faces[:, 0]], area_vectors(given.vertices, given.faces)) / 3
     return np.bincount(given.piece_of, flux)[cKDTree(described[0]).query(described[1])[1]]
 
 
-def _triangulate(topology: QuadTopology, grids: Floats) -> tuple[Floats, Ints, Floats]:
+def _triangulate(topology: QuadTopology, cage: SlidingCage, steps: int) -> tuple[Floats, Ints, Floats]:
     """Vertices, faces and their uv. Neighbouring grids share their vertices, and the cage's come first."""
-    count, steps = len(grids), grids.shape[1] - 1
+    count = len(cage.quads)
     along, inner = np.arange(steps - 1), (steps - 1) ** 2
     is_forward = topology.edge_half[topology.edge_of] == np.arange(4 * count)
     on_sides = (
@@ -137,11 +136,17 @@ def _triangulate(topology: QuadTopology, grids: Floats) -> tuple[Floats, Ints, F
         + (steps - 1) * topology.edge_of[:, None]
         + np.where(is_forward[:, None], along, along[::-1])
     )
-    numbers = np.empty(grids.shape[:3], dtype=np.int64)
+    numbers = np.empty((count, steps + 1, steps + 1), dtype=np.int64)
     numbers[:, 1:-1, 1:-1] = (on_sides.max() + 1 + np.arange(count * inner)).reshape(count, steps - 1, -1)
     for side in range(4):
         np.rot90(numbers, -side, axes=(1, 2))[:, :-1, 0] = np.column_stack([topology.quads[:, side], on_sides[side::4]])
-    vertices = sum_by(numbers.ravel(), grids.reshape(-1, 3), numbers.max() + 1) / np.bincount(numbers.ravel())[:, None]
+    t = np.linspace(0, 1, steps + 1)
+    shares = np.einsum("ca,cb->abc", np.stack([1 - t, t, t, 1 - t]), np.stack([1 - t, 1 - t, t, t])).reshape(-1, 4)
+    place = np.empty(numbers.max() + 1, dtype=np.int64)
+    place[numbers.ravel()] = np.arange(numbers.size)
+    quad, place = np.divmod(place[len(cage.points) :], len(shares))
+    between = sparse_rows(cage.quads.take(quad, axis=0), shares.take(place, axis=0), len(cage.points)) @ cage.points
+    vertices = np.concatenate([cage.points, cage.onto_mesh(between, quad)])
     at = np.indices((steps, steps)).reshape(2, -1).T[:, None] + CORNERS[[0, 1, 2, 0, 2, 3]]
     return (
         vertices,

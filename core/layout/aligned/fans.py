@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
-from ...mesh.connectivity import half_edges, next_half_edge, twin_half_edges
+from ...mesh.connectivity import half_edges, next_half_edge
 from ...mesh.geometry import corner_angles
 from .cross_field import CrossField
 
@@ -38,7 +38,8 @@ def measure_fans(field: CrossField) -> Fans:
     mesh = field.network.features.mesh
     inner = mesh.faces.size
     start, end = half_edges(mesh.faces)
-    twin = twin_half_edges(mesh.faces)
+    twin = np.full(inner, -1)
+    twin[mesh.twins[:, 0]], twin[mesh.twins[:, 1]] = mesh.twins[:, 1], mesh.twins[:, 0]
     on_curve = field.network.is_curve[mesh.edge_of]
     # The field on an edge is the mean of its two faces'; on a curve it is the edge's own direction.
     angles = field.edge_angles / QUARTER
@@ -65,7 +66,8 @@ def measure_fans(field: CrossField) -> Fans:
         order[first[rows] + rank], angle[first[rows] + rank] = leaving[rows], reached[rows]
         reached[rows] += sweep[leaving[rows]]
         leaving[rows] = following[leaving[rows]]
-    spoke_of = np.argsort(order)
+    spoke_of = np.empty_like(order)
+    spoke_of[order] = np.arange(len(order))
     edge = mesh.edge_of[np.minimum(order, twin[order])]
     return Fans(
         first=first,

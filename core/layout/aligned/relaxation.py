@@ -6,151 +6,157 @@ Laplace solve moves the vertices towards all of those at once. The rectangles fa
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
+from scipy.spatial import cKDTree
 
-from ...arrays import Bools, Floats, Ints, argmax_by, cross, dot, max_by, norm, unit
+from ...arrays import TINY, Bools, Floats, Ints, argmax_by, norm
+from ...columns import as_columns, as_rows, cross_columns, dot_columns, norm_columns, unit_columns
 from ...mesh.closest import ClosestPoints
-from ...mesh.connectivity import half_edges, next_half_edge, twin_half_edges, unique_edges
+from ...mesh.connectivity import half_edges
 from ...mesh.factorisation import factorise
-from ...mesh.triangle_mesh import TriangleMesh
+from ...mesh.geometry import centroids
+from ...mesh.sparse import scaled_rows, sparse_rows
+from ...mesh.trees import nearest
 from .cross_field import CrossField
 from .quad_cage import QuadCage
 from .sliding import SlidingCage
 
-_ROUNDS, _STEPS = 4, 5  # the lengths are set anew in each round
+_ROUNDS, _STEPS = 4, 3  # the lengths are set anew in each round
 _DAMPING = 0.1
 _PILED = 0.2  # the area at a corner, as a share of what even sides at a right angle would give
 _LEVEL = 0.9  # the cosine between the normals at a quad's corners and their mean
 _SPREAD_RINGS = 2, 3
 _ALIGNMENT = 1.0  # how far a quad turns from its own direction to the field's
-_GRADING = 0.15  # how far an edge's length goes towards those of the edges before and after it
 _COVERAGE = 0.6  # how firmly a vertex is drawn to what the cage cuts off
 _HARMLESS_SAG = 0.007  # of the longest side
+_WATCHED_SAG = 0.001  # a point that is nearer to the cage is not asked about again
+_SECOND_STARTS = 4
 _LARGEST_SAG = 0.4  # of the distance to the quad's corners
 _RIDGE = 0.25
 _WIDEST_TURN = 1.0  # radians; a side that turns further is drawn shorter
-_GROWTH = 2.0  # from one side to the next in line, at most
-_SHORTEST = 0.1  # of the longest edge of its quad
+_NEXT, _BEFORE = [1, 2, 3, 0], [3, 0, 1, 2]
 
 
 def relax_cage(cage: QuadCage, field: CrossField) -> SlidingCage:
     """Return the cage with its vertices on the mesh. Those on curves slide along them, and corners stay."""
-    sliding, quads = SlidingCage(cage, field.network), cage.quads
-    start, end = half_edges(quads)
-    is_regular = ((np.bincount(start) == 4) | ~sliding.is_free)[quads].all(axis=1)
-    differences = csr_array(
-        (np.tile([-1.0, 1.0], len(start)), np.column_stack([start, end]).ravel(), 2 * np.arange(len(start) + 1))
-    )
-    home, ridges = sliding.points.copy(), _ridge_springs(sliding, field)
+    sliding, corners = SlidingCage(cage, field.network), cage.quads.T.copy()
+    start, valence = corners.ravel(), np.bincount(corners.ravel())
+    alignment = _ALIGNMENT * ((valence == 4) | ~sliding.is_free)[corners].all(axis=0)
+    differences = sparse_rows(np.column_stack([start, corners[_NEXT].ravel()]), np.array([-1.0, 1.0]), len(valence))
+    to_ends = csr_array(differences.T)
+    home, ridges = as_columns(sliding.points), _ridge_springs(sliding, corners, field)
+    watched = field.network.features.mesh.vertices
     for round_number in range(_ROUNDS):
         if round_number:
-            vertices, places = _cut_off(sliding, field.network.features.mesh)
-            home[vertices], ridges[vertices] = places, _COVERAGE * np.eye(3)
-        lengths = even_lengths(quads, sliding.points, cage.is_corner).ravel()
-        lengths /= np.maximum(sliding.turns() / _WIDEST_TURN, 1.0)
+            vertices, places, watched = _cut_off(sliding, watched)
+            home[:, vertices], ridges[:, :, vertices] = places.T, _COVERAGE * np.eye(3)[..., None]
+        lengths = sliding.side_lengths.even(sliding.points) / np.maximum(sliding.turns() / _WIDEST_TURN, 1.0)
+        lengths = as_columns(lengths)
         weights = 1 / lengths**2
-        laplacian = differences.T @ diags_array(weights) @ differences
-        holding = _DAMPING + 1e3 * cage.is_corner + norm(ridges.reshape(-1, 9))
-        solve = factorise(csr_array(laplacian + diags_array(holding * laplacian.diagonal())))
-        reach = 0.5 * np.bincount(start, lengths) / np.bincount(start)
+        laplacian = to_ends @ scaled_rows(differences, weights.ravel())
+        stiffness = laplacian.diagonal()
+        holding = _DAMPING + 1e3 * cage.is_corner + norm_columns(ridges.reshape(9, -1))
+        laplacian.setdiag((1 + holding) * stiffness)
+        solve = factorise(laplacian, small_blocks=True)
+        reach = 0.5 * np.bincount(start, lengths.ravel()) / valence
+        directions = as_columns(field.directions.take(sliding.faces_under(), axis=0))
         for _ in range(_STEPS):
-            normals = unit(((sliding.is_free + 1e-3)[quads, None] * sliding.normals[quads]).sum(axis=1))
-            sides = (differences @ sliding.points).reshape(-1, 4, 3)
-            under = sliding.faces_under(np.arange(len(quads)), sliding.points[quads].mean(axis=1))
-            ways = _rectangles(sides, normals, field.directions[under], _ALIGNMENT * is_regular)
-            rises = dot(sides, normals[:, None])[..., None] * normals[:, None]
-            misses = (ways * lengths.reshape(-1, 4, 1) + rises - sides).reshape(-1, 3)
-            homeward = laplacian.diagonal()[:, None] * np.einsum("vab,vb->va", ridges, home - sliding.points)
-            moves = sliding.allowed(solve(sliding.allowed(differences.T @ (weights[:, None] * misses) + homeward)))
-            sliding.move(np.arange(len(moves)), moves / np.maximum(norm(moves) / reach, 1.0)[:, None])
+            points = as_columns(sliding.points)
+            sides, normals = _sides(points, corners), _quad_normals(sliding, corners)
+            misses = dot_columns(sides, normals[:, None]) * normals[:, None] - sides
+            ways = _rectangles(sides, normals, directions, alignment)
+            misses[:, :2] += ways * lengths[:2]
+            misses[:, 2:] -= ways * lengths[2:]
+            forces = np.array([to_ends @ row for row in (weights * misses).reshape(3, -1)])
+            forces += stiffness * dot_columns(ridges, (home - points)[:, None])
+            moves = sliding.allowed(as_columns(solve(sliding.allowed(forces).T)))
+            sliding.move_to(as_rows(points + moves / np.maximum(norm_columns(moves) / reach, 1.0)))
     for rings in _SPREAD_RINGS:
-        _spread_rows(cage, sliding, rings)
+        if not _spread_rows(sliding, corners, cage.primitive_of >= 0, rings):
+            break
     return sliding
 
 
-def _spread_rows(cage: QuadCage, sliding: SlidingCage, rings: int) -> None:
-    """Open the rows that have piled up, by a harmonic map of that many rings round them.
+def _sides(points: Floats, corners: Ints) -> Floats:
+    """(3, 4, Q) for points (3, V) and the quads' corners (4, Q)."""
+    return points.take(corners[_NEXT], axis=1) - points.take(corners, axis=1)
+
+
+def _quad_normals(cage: SlidingCage, corners: Ints) -> Floats:
+    """(3, Q) from the free corners, since one on a curve may have the normal of its other side."""
+    return unit_columns(((cage.is_free + 1e-3) * cage.normals).take(corners, axis=1).sum(axis=1))
+
+
+def _spread_rows(sliding: SlidingCage, corners: Ints, is_exact: Bools, rings: int) -> bool:
+    """Open the rows that have piled up, by a harmonic map of that many rings round them. Returns whether any had.
 
     An overturned row is measured as one more width, so the rectangles ask for more room than there is.
     """
-    quads, points, is_exact = cage.quads, sliding.points, cage.primitive_of >= 0
-    lengths = even_lengths(quads, points, cage.is_corner)
-    sides = np.roll(points[quads], -1, axis=1) - points[quads]
-    normals = unit(((sliding.is_free + 1e-3)[quads, None] * sliding.normals[quads]).sum(axis=1))
-    areas = dot(cross(np.roll(sides, 1, axis=1), sides), normals[:, None])
-    is_squeezed = (areas < _PILED * lengths * np.roll(lengths, 1, axis=1)).any(axis=1)
+    points = sliding.points
+    lengths = as_columns(sliding.side_lengths.even(points))
+    sides, normals = _sides(as_columns(points), corners), _quad_normals(sliding, corners)[:, None]
+    areas = dot_columns(cross_columns(sides[:, _BEFORE], sides), normals)
+    is_squeezed = (areas < _PILED * lengths * lengths[_BEFORE]).any(axis=0)
     # Round the tip of a spike quads only seem to face back, and the map would pull them off it.
-    is_level = (dot(sliding.normals[quads], normals[:, None]) > _LEVEL).all(axis=1)
-    is_overturned = (areas.sum(axis=1) < 0) & is_level
-    twins = twin_half_edges(quads).reshape(-1, 4)
-    is_near = np.where(is_exact, is_squeezed, is_overturned & (is_overturned[twins // 4] & (twins >= 0)).any(axis=1))
+    is_level = (dot_columns(sliding.normals.take(corners, axis=1), normals) > _LEVEL).all(axis=0)
+    is_overturned = (areas.sum(axis=0) < 0) & is_level
+    twins = sliding.side_lengths.twin.reshape(-1, 4).T.copy()
+    is_near = np.where(is_exact, is_squeezed, is_overturned & (is_overturned[twins // 4] & (twins >= 0)).any(axis=0))
     moving = np.zeros(len(points), dtype=bool)
     for _ in range(rings):
-        moving[quads[is_near]] = True
-        is_near = moving[quads].any(axis=1)
+        moving[corners[:, is_near]] = True
+        is_near = moving[corners].any(axis=0)
     vertices = np.flatnonzero(moving & sliding.is_free)
     if not len(vertices):
-        return
-    weights = (np.roll(lengths, 1, axis=1) + np.roll(lengths, -1, axis=1)) / lengths
-    links = csr_array((weights.ravel(), half_edges(quads)), shape=(len(points),) * 2)
-    laplacian = csr_array(diags_array((links + links.T).sum(axis=1)) - links - links.T)[vertices]
-    sliding.move(vertices, -factorise(laplacian[:, vertices])(laplacian @ points))
+        return False
+    weights = ((lengths[_BEFORE] + lengths[_NEXT]) / lengths).T[is_near]
+    links = csr_array((weights.ravel(), half_edges(sliding.quads[is_near])), shape=(len(points),) * 2)
+    links += links.T
+    laplacian = csr_array(diags_array(links.sum(axis=1)) - links)[vertices]
+    places = points.copy()
+    places[vertices] -= factorise(laplacian[:, vertices])(laplacian @ points)
+    sliding.move_to(places)
+    return True
 
 
-def _cut_off(cage: SlidingCage, mesh: TriangleMesh) -> tuple[Ints, Floats]:
-    """The vertices beside which the cage cuts off a part of the mesh, and the furthest point of each such part."""
-    triangles = cage.quads[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
-    feet = ClosestPoints(cage.points, triangles).find(mesh.vertices, 2)
-    corners = cage.quads[feet.face // 2]
-    distances = norm(cage.points[corners] - mesh.vertices[:, None])
-    far = np.flatnonzero(feet.distance > np.maximum(_HARMLESS_SAG, _LARGEST_SAG * distances.mean(axis=1)))
-    worst = argmax_by(corners[far, distances[far].argmin(axis=1)], feet.distance[far], len(cage.points))
+def _cut_off(cage: SlidingCage, points: Floats) -> tuple[Ints, Floats, Floats]:
+    """The vertices beside which the cage cuts off some of the mesh's points, and the furthest of those for each.
+
+    Last come the points that are worth asking about again.
+    """
+    closest = ClosestPoints(cage.points, cage.quads[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3))
+    middles = cKDTree(centroids(closest.vertices, closest.faces), balanced_tree=False)
+    feet = closest.walk(points, nearest(middles, points)[1])
+    watched, far = points[feet.distance > _WATCHED_SAG], np.flatnonzero(feet.distance > _HARMLESS_SAG)
+    # A walk may have started on the wrong side of a thin part.
+    starts = nearest(middles, points[far], min(_SECOND_STARTS, len(closest.faces)))[1]
+    again = closest.walk(np.repeat(points[far], starts.shape[1], axis=0), starts.ravel())
+    best = again.distance.reshape(starts.shape).argmin(axis=1) + starts.shape[1] * np.arange(len(far))
+    points, sags, corners = points[far], again.distance[best], cage.quads[again.face[best] // 2]
+    distances = norm(cage.points[corners] - points[:, None])
+    far = np.flatnonzero(sags > np.maximum(_HARMLESS_SAG, _LARGEST_SAG * distances.mean(axis=1)))
+    worst = argmax_by(corners[far, distances[far].argmin(axis=1)], sags[far], len(cage.points))
     vertices = np.flatnonzero((worst >= 0) & cage.is_free)
-    return vertices, mesh.vertices[far[worst[vertices]]]
+    return vertices, points[far[worst[vertices]]], watched
 
 
-def _ridge_springs(cage: SlidingCage, field: CrossField) -> Floats:
-    """(V, 3, 3) how firmly each vertex is held in each direction. Sliding off a ridge would cut the ridge off."""
-    sides = norm(cage.points[np.roll(cage.quads, -1, axis=1)] - cage.points[cage.quads])
-    spacing = np.bincount(cage.quads.ravel(), sides.ravel()) / np.bincount(cage.quads.ravel())
-    turns = field.shape_operators[cage.faces] * (spacing * cage.is_free)[:, None, None]
-    squares = turns @ turns
-    return _RIDGE * squares / (1 + norm(squares.reshape(-1, 9)))[:, None, None]
-
-
-def even_lengths(quads: Ints, points: Floats, is_corner: Bools) -> Floats:
-    """Return (Q, 4) each side's length, drawn towards that of the side opposite and of the sides in line with it."""
-    edges, edge_of = unique_edges(quads)
-    lengths = norm(points[edges[:, 0]] - points[edges[:, 1]])[edge_of]
-    lengths = np.log(np.maximum(lengths, _SHORTEST * lengths.max(axis=1, keepdims=True)) + 1e-6).ravel()
-    halves, twin, edge_of = np.arange(quads.size), twin_half_edges(quads), edge_of.ravel()
-    ahead, behind = (twin[next_half_edge(halves, 4, step)] for step in (1, 3))
-    ahead = np.where(ahead < 0, halves, next_half_edge(ahead, 4, 1))
-    behind = np.where(behind < 0, halves, next_half_edge(behind, 4, 3))
-    values = np.exp(lengths)
-    for _ in range(2):
-        values = 0.6 * values + 0.4 * values[next_half_edge(halves, 4, 2)]
-        values = (1 - _GRADING) * values + _GRADING * (values[ahead] + values[behind]) / 2
-        values = np.minimum(values, _GROWTH * np.minimum(values[ahead], values[behind]))
-        # The patches round a corner are joined as if its edges were equally long.
-        longest = np.where(
-            is_corner, -_GROWTH * max_by(edges[edge_of].ravel(), -np.repeat(values, 2), len(points), -np.inf), np.inf
-        )
-        values = np.minimum(values, longest[edges[edge_of]].min(axis=1))
-        values = (np.bincount(edge_of, values) / np.bincount(edge_of))[edge_of]
-    return values.reshape(-1, 4)
+def _ridge_springs(cage: SlidingCage, corners: Ints, field: CrossField) -> Floats:
+    """(3, 3, V) how firmly each vertex is held in each direction. Sliding off a ridge would cut the ridge off."""
+    sides = norm_columns(_sides(as_columns(cage.points), corners))
+    spacing = np.bincount(corners.ravel(), sides.ravel()) / np.bincount(corners.ravel())
+    operators = as_columns(field.shape_operators.reshape(-1, 9).take(cage.faces, axis=0)).reshape(3, 3, -1)
+    turns = operators * (spacing * cage.is_free)
+    squares = dot_columns(turns[:, :, None], turns[:, None])
+    return np.asarray(_RIDGE * squares / (1 + norm_columns(squares.reshape(9, -1))))
 
 
 def _rectangles(sides: Floats, normals: Floats, directions: Floats, alignment: Floats) -> Floats:
-    """(Q, 4, 3) the direction that each side should have."""
-    along_u, along_v = sides[:, 0] - sides[:, 2], sides[:, 1] - sides[:, 3]
-    first = (
-        unit(along_u) * np.sqrt(norm(along_u))[:, None]
-        + cross(unit(along_v), normals) * np.sqrt(norm(along_v))[:, None]
-    )
-    second = unit(cross(normals, first))
-    first = cross(second, normals)
-    off = np.arctan2(dot(directions, second), dot(directions, first))
-    # A quad that lies diagonally to the field is not turned either way.
-    turn = (alignment * np.sin(4 * off) / 4)[:, None]
-    first, second = np.cos(turn) * first + np.sin(turn) * second, np.cos(turn) * second - np.sin(turn) * first
-    return np.stack([first, second, -first, -second], axis=1)
+    """(3, 2, Q) the directions that the first two sides should have. The other two run back."""
+    along = sides[:, :2] - sides[:, 2:]
+    along /= np.sqrt(norm_columns(along)) + TINY
+    second = unit_columns(cross_columns(normals, along[:, 0] + cross_columns(along[:, 1], normals)))
+    first = cross_columns(second, normals)
+    x, y = dot_columns(directions, first), dot_columns(directions, second)
+    # The turn is sin(4 angle) / 4, so a quad that lies diagonally to the field is not turned either way.
+    turn = alignment * x * y * (x**2 - y**2) / ((x**2 + y**2) ** 2 + TINY)
+    cosine, sine = np.cos(turn), np.sin(turn)
+    return np.stack([cosine * first + sine * second, cosine * second - sine * first], axis=1)

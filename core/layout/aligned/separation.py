@@ -5,6 +5,7 @@ joined by paths of contracted edges, and one of the arcs along such a path must 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
@@ -33,9 +34,14 @@ class Separations:
     @classmethod
     def along_sides(cls, t_mesh: TMesh) -> "Separations":
         """Return the conditions that no side of a cell gets far fewer quads than its length."""
-        sides = _side_arcs(t_mesh)
+        sides = t_mesh.side_arcs
         least = np.floor(0.75 * (sides @ t_mesh.arc_lengths) + 0.7).astype(np.int64)
         return cls(sides[np.flatnonzero(least)], least[least > 0])
+
+    @cached_property
+    def paths_of(self) -> csr_array:
+        """The transpose of `arcs`."""
+        return csr_array(self.arcs.T)
 
     def __or__(self, other: "Separations") -> "Separations":
         return Separations(csr_array(vstack([self.arcs, other.arcs])), np.concatenate([self.least, other.least]))
@@ -52,6 +58,8 @@ def find_separations(
     is_six: Bools,
 ) -> Separations:
     """Return conditions that these counts miss, for the faulty classes of points."""
+    if not is_broken.any() and not is_poor.any():
+        return Separations(csr_array((0, len(counts))), counts[:0])
     links, link_arcs = _contracted_links(t_mesh, counts, grids)
     lengths = link_arcs @ t_mesh.arc_lengths + 1e-6
     terminals, names, kinds = _terminals(network, fans, t_mesh, counts, grids)
@@ -72,26 +80,20 @@ def find_separations(
     is_certain = is_forbidden & (kinds[ends[rows]].max(axis=1) <= _CURVE)
     rows = np.union1d(rows[worst[worst >= 0]], rows[is_certain])
 
-    path, link = [], []
-    for number, bridge in enumerate(bridges[rows].tolist()):
-        steps = [bridge]
-        for point in links[bridge].tolist():
-            while before[point] >= 0:
-                steps.append(order[np.searchsorted(keys, pair_keys(np.asarray(point), before[point]))])
-                point = int(before[point])
-        path += [number] * len(steps)
-        link += steps
-    paths = csr_array((np.ones(len(path)), (path, link)), shape=(len(rows), len(links))) @ link_arcs
+    path, link = [np.arange(len(rows))], [bridges[rows]]
+    owners, points = np.repeat(path[0], 2), links[link[0]].ravel()
+    while (goes_on := before[points] >= 0).any():
+        owners, points = owners[goes_on], points[goes_on]
+        path.append(owners)
+        link.append(order[np.searchsorted(keys, pair_keys(points, before[points]))])
+        points = before[points]
+    places = np.concatenate(path), np.concatenate(link)
+    paths = csr_array((np.ones(len(places[0])), places), shape=(len(rows), len(links))) @ link_arcs
     paths = csr_array(paths[np.flatnonzero(paths.sum(axis=1))] > 0, dtype=np.float64)
     is_left = is_broken.copy()
     is_left[classes[rows][spans[rows] > 1e-3]] = False
     arcs = csr_array(vstack([paths, _round_loops(t_mesh, counts, grids, is_left)]))
     return Separations(arcs, np.rint(arcs @ counts).astype(np.int64) + 1)
-
-
-def _side_arcs(t_mesh: TMesh) -> csr_array:
-    shape = 4 * t_mesh.cell_count, len(t_mesh.arc_lengths)
-    return csr_array((np.ones(len(t_mesh.arc_of)), (t_mesh.side_of, t_mesh.arc_of)), shape=shape)
 
 
 def _contracted_links(t_mesh: TMesh, counts: Ints, grids: Grids) -> tuple[Ints, csr_array]:
@@ -101,7 +103,7 @@ def _contracted_links(t_mesh: TMesh, counts: Ints, grids: Grids) -> tuple[Ints, 
     on_arcs = csr_array(
         (np.ones(len(empty)), t_mesh.arc_of[empty], np.arange(len(empty) + 1)), shape=(len(empty), len(counts))
     )
-    rows = [csr_array((len(grids.joints), len(counts))), on_arcs, _side_arcs(t_mesh)[grids.side_along[halves]]]
+    rows = [csr_array((len(grids.joints), len(counts))), on_arcs, t_mesh.side_arcs[grids.side_along[halves]]]
     return np.concatenate([grids.joints, grids.run_nodes[empty], across]), csr_array(vstack(rows))
 
 
@@ -127,7 +129,9 @@ def _terminals(network: CurveNetwork, fans: Fans, t_mesh: TMesh, counts: Ints, g
 
 def _round_loops(t_mesh: TMesh, counts: Ints, grids: Grids, chosen: Bools) -> csr_array:
     """For each chosen class, which has closed a loop, the side beside it that is most short of quads."""
-    sides, classes = _side_arcs(t_mesh), grids.point_class[grids.points]
+    if not chosen.any():
+        return csr_array((0, len(counts)))
+    sides, classes = t_mesh.side_arcs, grids.point_class[grids.points]
     halves = np.flatnonzero(chosen[classes])
     lengths, quads = sides @ t_mesh.arc_lengths, sides @ counts
     need = np.where(lengths > 0, lengths - quads, -np.inf)[grids.side_along[halves]]

@@ -3,10 +3,13 @@
 import numpy as np
 
 from ...arrays import Floats, Ints, dot, unit
+from ...columns import as_columns, dot_columns
 from ...mesh.connectivity import half_edges
 from ...mesh.facing import CurvePoints, FacingPoints, cut_along
+from ...mesh.geometry import centroids
 from .curves import CurveNetwork
 from .quad_cage import QuadCage
+from .side_lengths import SideLengths
 
 
 class SlidingCage:
@@ -14,62 +17,61 @@ class SlidingCage:
 
     def __init__(self, cage: QuadCage, network: CurveNetwork) -> None:
         mesh, count = network.features.mesh, len(cage.vertices)
-        self.quads = cage.quads
+        self.quads, self.side_lengths = cage.quads, SideLengths(cage.quads, cage.is_corner)
         self._surface = FacingPoints(*cut_along(mesh, network.is_curve), network.features.primitive_of)
         self._curves = CurvePoints(mesh.vertices[mesh.edges[network.is_curve]], network.curve_of[network.is_curve])
         self._curve_at, region = np.full((2, count), -1)
         on_curve = cage.curve_edge >= 0
-        self._is_curve = on_curve.ravel()
+        self._curve_sides = np.flatnonzero(on_curve)
         self._curve_at[cage.quads[on_curve]] = network.curve_of[cage.curve_edge[on_curve]]
         region[cage.quads] = cage.primitive_of[:, None]
         self._on_curve = (self._curve_at >= 0) & ~cage.is_corner
         self.is_free = (self._curve_at < 0) & ~cage.is_corner
-        self.points, self._tangents = cage.vertices.copy(), np.zeros((count, 3))
-        self.faces = self._surface.find(self.points, unit(cage.normals), region).face
-        self.move(np.arange(count), np.zeros((count, 3)))
+        self._free, self._sliding = np.flatnonzero(self.is_free), np.flatnonzero(self._on_curve)
+        self._inner = cage.quads[np.arange(len(cage.quads)), self.is_free[cage.quads].argmax(axis=1)]
+        self.points, self._tangents = cage.vertices.copy(), np.zeros((3, count))
+        feet = self._surface.find(self.points, unit(cage.normals), region)
+        self.faces = feet.face
+        self._settle(feet.points[self._free], self.points[self._sliding])
 
     @property
-    def normals(self) -> Floats:
-        """(V, 3) which on a curve are those of one of its sides."""
-        return self._surface.outward[self.faces]
+    def inner_faces(self) -> Ints:
+        """(Q,) the face of the mesh under a corner of each quad, in the quad's own region."""
+        return self.faces.take(self._inner)
 
     def turns(self) -> Floats:
-        """Return the angle (4 Q,) by which the surface turns along each side, or the curve that it follows."""
+        """Return the angle (Q, 4) by which the surface turns along each side, or the curve that it follows."""
         start, end = half_edges(self.quads)
-        across = np.arccos(dot(self.normals[start], self.normals[end]).clip(-1, 1))
-        along = np.zeros(len(start))
-        for vertices in (start, end):
-            cosines = np.abs(dot(self._tangents[vertices], unit(self.points[end] - self.points[start])))
-            along += np.arccos(cosines.clip(0, 1)) * self._on_curve[vertices]
-        return np.where(self._is_curve, along, across * self.is_free[start] * self.is_free[end])
+        cosines = dot_columns(self.normals.take(start, axis=1), self.normals.take(end, axis=1))
+        turns = np.arccos(cosines.clip(-1, 1)) * (self.is_free.take(start) & self.is_free.take(end))
+        ends = np.stack([start[self._curve_sides], end[self._curve_sides]])
+        cosines = np.abs(dot(self._tangents.T[ends], unit(self.points[ends[1]] - self.points[ends[0]])))
+        turns[self._curve_sides] = (np.arccos(cosines.clip(0, 1)) * self._on_curve[ends]).sum(axis=0)
+        return np.asarray(turns.reshape(-1, 4))
 
-    def move(self, vertices: Ints, moves: Floats) -> None:
-        """Move these vertices, and put them back on the mesh."""
-        self.points[vertices] += moves
-        free, sliding = vertices[self.is_free[vertices]], vertices[self._on_curve[vertices]]
-        feet = self._surface.closest.walk(self.points[free], self.faces[free])
-        self.points[free], self.faces[free] = feet.points, feet.face
-        if len(sliding):
-            self.points[sliding], self._tangents[sliding] = self._curves.find(
-                self.points[sliding], self._curve_at[sliding]
-            )
+    def move_to(self, places: Floats) -> None:
+        """Move the vertices to the mesh beside these places (V, 3)."""
+        feet = self._surface.closest.walk(places.take(self._free, axis=0), self.faces.take(self._free))
+        self.faces[self._free] = feet.face
+        self._settle(feet.points, places.take(self._sliding, axis=0))
+
+    def _settle(self, free_points: Floats, near_curves: Floats) -> None:
+        self.points[self._free] = free_points
+        # (3, V) which on a curve are those of one of its sides
+        self.normals = as_columns(self._surface.outward.take(self.faces, axis=0))
+        if len(self._sliding):
+            self.points[self._sliding], tangents = self._curves.find(near_curves, self._curve_at[self._sliding])
+            self._tangents[:, self._sliding] = tangents.T
 
     def allowed(self, moves: Floats) -> Floats:
-        """Return the part of each move (V, 3) that slides."""
-        normals = self.normals
-        within = (moves - normals * dot(moves, normals)[:, None]) * self.is_free[:, None]
-        return within + self._tangents * dot(moves, self._tangents)[:, None]
+        """Return the part of each move (3, V) that slides."""
+        within = (moves - self.normals * dot_columns(moves, self.normals)) * self.is_free
+        return within + self._tangents * dot_columns(moves, self._tangents)
 
-    def faces_under(self, quads: Ints, points: Floats) -> Ints:
-        """Return the face of the mesh under a point (N, 3) of each of these quads (N,), in the quad's own region."""
-        inner = self.quads[quads, self.is_free[self.quads[quads]].argmax(axis=1)]
-        return self._surface.closest.walk(points, self.faces[inner]).face
+    def faces_under(self) -> Ints:
+        """Return the face of the mesh under the middle of each quad."""
+        return self._surface.closest.walk(centroids(self.points, self.quads), self.inner_faces).face
 
-    def grids(self, steps: int) -> Floats:
-        """Return a grid (Q, steps + 1, steps + 1, 3) of points of the mesh over each quad, along u and v."""
-        t = np.linspace(0, 1, steps + 1)
-        shares = np.einsum("ca,cb->abc", np.stack([1 - t, t, t, 1 - t]), np.stack([1 - t, 1 - t, t, t]))
-        points = np.einsum("abc,qck->qabk", shares, self.points[self.quads])
-        inner = self.quads[np.arange(len(points)), self.is_free[self.quads].argmax(axis=1)]
-        feet = self._surface.closest.walk(points.reshape(-1, 3), np.repeat(self.faces[inner], len(t) ** 2))
-        return feet.points.reshape(points.shape)
+    def onto_mesh(self, points: Floats, quads: Ints) -> Floats:
+        """Return the point of the mesh under each of the points (N, 3) of these quads (N,)."""
+        return self._surface.closest.walk(points, self.inner_faces.take(quads)).points

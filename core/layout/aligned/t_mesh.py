@@ -1,12 +1,16 @@
 """The cells between the traces, as rectangles whose sides are runs of arcs: a T-mesh (Myles et al. 2014)."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from ...arrays import Bools, Floats, Ints, argmax_by, cross, dot, max_by, norm, unit
+from ...arrays import Bools, Floats, Ints, argmax_by, cross, dot, expand, max_by, norm, sum_by, unit
 from ...errors import StuckError
-from ...mesh.connectivity import components, next_half_edge
+from ...mesh.connectivity import components
+from ...mesh.corners import among
+from ...mesh.geometry import centroids
 from .cross_field import CrossField
 from .fans import QUARTER, Fans
 from .tracing import UNUSED, MotorcycleGraph
@@ -42,6 +46,12 @@ class TMesh:
     def cell_count(self) -> int:
         return int(self.cell_of.max()) + 1
 
+    @cached_property
+    def side_arcs(self) -> csr_array:
+        """The matrix (4 C, A) that sums the arcs of each side."""
+        shape = 4 * self.cell_count, len(self.arc_lengths)
+        return csr_array((np.ones(len(self.arc_of)), (self.side_of, self.arc_of)), shape=shape)
+
 
 def trace_t_mesh(field: CrossField, fans: Fans, quad_length: float, quad_turn: float) -> TMesh:
     """Cut the field's mesh into rectangles, measured in quads of at most that length and that turn of the normal.
@@ -57,9 +67,7 @@ def trace_t_mesh(field: CrossField, fans: Fans, quad_length: float, quad_turn: f
             lengths = _lengths_in_quads(field, fans, headings, quad_length, quad_turn)
             # A trace may miss the paint in a cell, so each side gets at least the mean of its cell's.
             shrink = field.network.shrink
-            means = np.bincount(cell_of, mesh.areas * shrink[mesh.faces].mean(axis=1)) / np.bincount(
-                cell_of, mesh.areas
-            )
+            means = np.bincount(cell_of, mesh.areas * centroids(shrink, mesh.faces)) / np.bincount(cell_of, mesh.areas)
             lengths *= np.maximum(shrink[fans.start], means[cell_of[np.maximum(fans.half, fans.half[fans.twin]) // 3]])
             return _rectangles(field, fans, headings, cell_of, copies, lengths)
         graph.run(_sources_in(fans, headings, cell_of, ~is_disk))
@@ -69,11 +77,22 @@ def trace_t_mesh(field: CrossField, fans: Fans, quad_length: float, quad_turn: f
 
 def _cut_cells(fans: Fans, is_used: Bools, face_count: int) -> tuple[Ints, Ints, Bools]:
     """Each face's cell, the vertices with a copy for each sector between traces, and which cells are disks."""
-    halves, twins = fans.half[~is_used], fans.half[fans.twin[~is_used]]
-    cell_of = components(np.column_stack([halves, twins]) // 3, face_count)
-    copies = components(np.column_stack([halves, next_half_edge(twins, 3)]), 3 * face_count).reshape(-1, 3)
+    spokes = np.flatnonzero(~is_used)
+    halves, twins = fans.half.take(spokes), fans.half.take(fans.twin.take(spokes))
+    cell_of = components(np.stack([halves, twins]).compress(halves < twins, axis=1).T // 3, face_count)
+    # A used spoke opens a sector, and the last sector of a fan runs on into its first.
+    opens = is_used.copy()
+    opens[fans.first[:-1]] = True
+    sector = np.cumsum(opens) - 1
+    wrapping = np.flatnonzero(~is_used[fans.first[:-1]])
+    number = np.arange(sector[-1] + 1)
+    number[sector[fans.first[wrapping + 1] - 1]] = sector[fans.first[wrapping]]
+    inner = np.flatnonzero(fans.half >= 0)
+    sector = number.take(sector.take(inner))
+    copies = np.empty((face_count, 3), dtype=np.int64)
+    copies.put(fans.half.take(inner), (np.cumsum(among(sector, len(number))) - 1).take(sector))
     cell_of_copy = np.empty(copies.max() + 1, dtype=np.int64)
-    cell_of_copy[copies] = cell_of[:, None]
+    cell_of_copy[copies.ravel()] = np.repeat(cell_of, 3)
     faces = np.bincount(cell_of)
     edges = 3 * faces - np.bincount(cell_of[halves // 3], minlength=len(faces)) // 2
     return cell_of, copies, np.bincount(cell_of_copy) - edges + faces == 1
@@ -103,9 +122,7 @@ def _lengths_in_quads(field: CrossField, fans: Fans, headings: Ints, quad_length
 
     curves = np.flatnonzero(fans.on_curve)
     leaving = unit(mesh.vertices[fans.start[fans.twin[curves]]] - mesh.vertices[fans.start[curves]])
-    bends = np.zeros_like(mesh.vertices)
-    np.add.at(bends, fans.start[curves], leaving)
-    bends = norm(bends) * ~network.is_corner
+    bends = norm(sum_by(fans.start[curves], leaving, len(mesh.vertices))) * ~network.is_corner
     turn = np.where(fans.on_curve[spokes], (bends[start] + bends[end]) / 2, turn)
 
     # A chord stands off its arc by an eighth of length times turn, and each quad here makes two of the cage.
@@ -132,16 +149,7 @@ def _rectangles(field: CrossField, fans: Fans, headings: Ints, cell_of: Ints, co
 
     inside = used[fans.half[used] >= 0]
     firsts = inside[np.unique(cell_of[fans.half[inside] // 3], return_index=True)[1]]
-    ahead, loops, sides = following.tolist(), [], []
-    for cell, spoke in enumerate(firsts.tolist()):
-        loop = [spoke]
-        while ahead[loop[-1]] != spoke:
-            loop.append(ahead[loop[-1]])
-        corners = _four_corners(sector[loop], lengths[loop])
-        start = int(np.argmax(corners > 0))
-        loops.append(np.roll(loop, -start))
-        sides.append(4 * cell + np.cumsum(np.roll(corners, -start)) - 1)
-    spokes, side = np.concatenate(loops), np.concatenate(sides)
+    spokes, side = _outlines(firsts, dict(zip(used.tolist(), following[used].tolist(), strict=True)), sector, lengths)
     is_node[fans.start[spokes[np.diff(side, prepend=-1) > 0]]] = True
 
     begins = is_node[fans.start[spokes]]
@@ -165,6 +173,25 @@ def _rectangles(field: CrossField, fans: Fans, headings: Ints, cell_of: Ints, co
         arc_lengths=max_by(arc_of, np.bincount(run_of, lengths[spokes]) * 1.0, arc_of.max() + 1),
         nodes=np.flatnonzero(is_node),
     )
+
+
+def _outlines(firsts: Ints, following: dict[int, int], sectors: Ints, lengths: Floats) -> tuple[Ints, Ints]:
+    """The spokes round each cell from its first corner on, and the side of each. `firsts` has one spoke a cell."""
+    loops, bounds = [], [0]
+    for first in firsts.tolist():
+        loops.append(first)
+        while (spoke := following[loops[-1]]) != first:
+            loops.append(spoke)
+        bounds.append(len(loops))
+    spokes, starts, sizes = np.array(loops), np.array(bounds[:-1]), np.diff(bounds)
+    corners = (2 - sectors[spokes]).clip(0, 2)
+    for odd in np.flatnonzero(np.add.reduceat(corners, starts) != 4).tolist():
+        own = slice(bounds[odd], bounds[odd + 1])
+        corners[own] = _four_corners(sectors[spokes[own]], lengths[spokes[own]])
+    cell, rank = expand(sizes)
+    places = np.flatnonzero(corners)
+    order = starts[cell] + (rank + (places[np.searchsorted(places, starts)] - starts)[cell]) % sizes[cell]
+    return spokes[order], np.cumsum(corners[order]) - 1
 
 
 def _four_corners(sectors: Ints, lengths: Floats) -> Ints:

@@ -7,12 +7,14 @@ as in Bresenham's line. Traces share only vertices, so no rounding can make two 
 
 import heapq
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import count
+from typing import cast
 
 import numpy as np
 
-from ...arrays import Bools, Ints
+from ...arrays import Bools, Floats, Ints
 from .fans import QUARTER, Fans
 
 UNUSED = -(10**6)
@@ -22,7 +24,7 @@ _MERGING = 3.0
 _MEETING = 1.0
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class _Rider:
     vertex: int
     heading: int
@@ -36,9 +38,11 @@ class MotorcycleGraph:
 
     def __init__(self, fans: Fans, is_corner: Bools) -> None:
         self._first, self._valence = fans.first.tolist(), fans.valence.tolist()
-        self._start, self._twin = fans.start.tolist(), fans.twin.tolist()
-        self._angle, self._length = fans.angle.tolist(), fans.length.tolist()
-        self._headings = np.where(fans.on_curve, np.rint(fans.angle), UNUSED).astype(np.int64).tolist()
+        # Few spokes are ever looked at, and a view gives plain numbers without making them all.
+        self._start, self._twin = fans.start.data, fans.twin.data
+        self._angle, self._length = _numbers(fans.angle), _numbers(fans.length)
+        self._heading_array = np.where(fans.on_curve, np.rint(fans.angle), UNUSED).astype(np.int64)
+        self._headings = self._heading_array.data
         is_source = is_corner | (fans.valence != 4)
         self._is_taken = (is_source | (np.bincount(fans.start, fans.on_curve) > 0)).tolist()
         self._riders: dict[int, _Rider] = {}  # by the vertex at which each stands
@@ -47,7 +51,7 @@ class MotorcycleGraph:
     @property
     def headings(self) -> Ints:
         """(S,) within one quarter turn of each spoke's angle, or UNUSED."""
-        return np.array(self._headings)
+        return self._heading_array.copy()
 
     def run(self, sources: Ints) -> None:
         """Trace from these vertices in every direction that has no trace yet."""
@@ -73,27 +77,31 @@ class MotorcycleGraph:
 
     def _step(self, rider: _Rider) -> bool:
         """Take the best edge ahead. Returns whether the rider goes on from its far end."""
-        valence, best = self._valence[rider.vertex], None
-        for spoke in range(self._first[rider.vertex], self._first[rider.vertex + 1]):
-            off = (self._angle[spoke] - rider.heading + valence / 2) % valence - valence / 2
-            if abs(off) > _WIDEST_STEP or self._headings[spoke] != UNUSED:
-                continue
-            back = self._twin[spoke]
-            headings = round(self._angle[spoke] - off), round(self._angle[back] - off)
+        valence, angles = self._valence[rider.vertex], self._angle
+        half_turn, heading, first = valence / 2, rider.heading, self._first[rider.vertex]
+        choices = []
+        for spoke, angle in enumerate(angles[first : self._first[rider.vertex + 1]], first):
+            off = (angle - heading + half_turn) % valence - half_turn
+            if -_WIDEST_STEP <= off <= _WIDEST_STEP and self._headings[spoke] == UNUSED:
+                back, length = self._twin[spoke], self._length[spoke]
+                drift, far_heading = rider.drift + length * math.sin(off * QUARTER), round(angles[back] - off)
+                cost = abs(drift) / length + 0.5 * off * off
+                other = self._riders.get(self._start[back])
+                if other and (other.heading - far_heading) % 4 == 0:
+                    cost -= _MEETING
+                choices.append((cost, spoke, back, (round(angle - off), far_heading), drift))
+        choices.sort()
+        least, best = math.inf, None
+        for choice in choices:
+            cost, spoke, back, headings, _ = choice
+            if cost >= least:
+                break
             gaps = self._least_gap(spoke, headings[0]), self._least_gap(back, headings[1])
-            if min(gaps) < 0:
-                continue
-            drift = rider.drift + self._length[spoke] * math.sin(off * QUARTER)
-            cost = abs(drift) / self._length[spoke] + 0.5 * off * off + _MERGING * gaps.count(0)
-            other = self._riders.get(self._start[back])
-            if other and (other.heading - headings[1]) % 4 == 0:
-                cost -= _MEETING
-            if best is None or cost < best[0]:
-                best = cost, spoke, headings, drift
+            if min(gaps) >= 0 and (cost := cost + _MERGING * gaps.count(0)) < least:
+                least, best = cost, choice
         if best is None:
             return False
-        _, spoke, headings, rider.drift = best
-        back = self._twin[spoke]
+        _, spoke, back, headings, rider.drift = best
         self._headings[spoke], self._headings[back] = headings
         rider.vertex, rider.heading = self._start[back], (headings[1] + 2) % 4
         rider.travelled += self._length[spoke]
@@ -110,12 +118,14 @@ class MotorcycleGraph:
         vertex = self._start[spoke]
         if not self._is_taken[vertex]:
             return 4
-        first, valence = self._first[vertex], self._valence[vertex]
-        degree, least = self._first[vertex + 1] - first, 4
-        for way in (1, -1):
-            for step in range(1, degree):
-                laps, rank = divmod(spoke - first + way * step, degree)
-                if (other := self._headings[first + rank]) != UNUSED:
-                    least = min(least, way * (other + laps * valence - heading))
-                    break
+        first, valence, least = self._first[vertex], self._valence[vertex], 4
+        for rank, other in enumerate(self._headings[first : self._first[vertex + 1]], first):
+            if other != UNUSED:
+                # The headings rise round a fan, so the nearest used spokes have the smallest gaps.
+                ahead = other - heading if rank > spoke else other + valence - heading
+                least = min(least, ahead, valence - ahead)
         return least
+
+
+def _numbers(values: Floats) -> Sequence[float]:
+    return cast(Sequence[float], values.data)
