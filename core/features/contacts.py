@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, cross, dot, max_by, norm, unit
-from ..brep.primitives import Primitive, project
+from ..arrays import TINY, Bools, Floats, Ints, cross, dot, max_by, norm, unit
+from ..brep.primitives import Plane, Primitive
+from ..columns import as_columns, as_rows, dot_columns, norm_columns
 from ..mesh.connectivity import key_pairs, pair_keys
 from ..mesh.frames import perpendicular
 from ..mesh.triangle_mesh import touches
@@ -25,6 +26,9 @@ _MEETING = 2e-7  # of the longest side
 _FARTHEST_SLIDE = 2.5  # edges
 _ROOMY = 4.0  # edges across a face
 _PROBE = 1e-5
+_STEPS = 5
+_DAMPING = 1e-4
+_SETTLED = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,24 +70,49 @@ def find_contacts(dual: DualGraph, primitives: Sequence[Primitive], labels: Ints
 
 def onto_intersection(primitives: Sequence[Primitive], points: Floats) -> Floats:
     """Move points (N, 3) to the nearest that lie on all the primitives, by damped Gauss-Newton steps."""
-    for _ in range(5):
-        normals = np.stack([one.normals(points) for one in primitives], axis=1)
-        heights = np.stack([one.signed_distance(points) for one in primitives], axis=1)
-        across = normals.swapaxes(1, 2)
-        points = points - np.linalg.solve(across @ normals + 1e-4 * np.eye(3), across @ heights[..., None])[..., 0]
-    return points
+    columns = as_columns(points)
+    for _ in range(_STEPS):
+        normals, heights = zip(*(_measure(one, columns) for one in primitives), strict=True)
+        if np.abs(heights).max(initial=0.0) < _SETTLED:
+            break
+        columns = columns - _shortest_step(normals, heights)
+    return as_rows(columns)
+
+
+def _measure(primitive: Primitive, columns: Floats) -> tuple[Floats, Floats]:
+    """The normals (3, N), or a plane's one (3, 1), and the signed distances at points (3, N)."""
+    if isinstance(primitive, Plane):
+        return primitive.axis[:, None], primitive.axis @ (columns - primitive.point[:, None])
+    return primitive.measure(columns)
+
+
+def _shortest_step(normals: Sequence[Floats], heights: Sequence[Floats]) -> Floats:
+    """The damped move (3, N) that rises by each of the heights along its unit normal."""
+    if len(normals) == 2:
+        (a, b), (over_a, over_b) = normals, heights
+        own, cosine = 1 + _DAMPING, dot_columns(a, b)
+        return ((own * over_a - cosine * over_b) * a + (own * over_b - cosine * over_a) * b) / (own**2 - cosine**2)
+    across = np.stack([np.broadcast_to(one, (3, len(heights[0]))).T for one in normals], axis=2)
+    grams = across @ across.swapaxes(1, 2) + _DAMPING * np.eye(3)
+    return np.linalg.solve(grams, across @ np.column_stack(heights)[..., None])[..., 0].T
 
 
 def onto_tangency(one: Primitive, other: Primitive, points: Floats) -> Floats:
     """Slide points (N, 3) over one primitive to where the other has the same normal, by Newton steps."""
-    for _ in range(5):
-        points = project(one, points)
-        kink = one.normals(points) - other.normals(points)
-        way = unit(kink)
-        ahead = points + _PROBE * way
-        slope = dot(one.normals(ahead) - other.normals(ahead) - kink, way) / _PROBE
-        points = points - (norm(kink) * slope / (slope * slope + 1e-2))[:, None] * way
-    return project(one, points)
+    columns = as_columns(points)
+    for _ in range(_STEPS):
+        normals, heights = _measure(one, columns)
+        columns = columns - heights * normals
+        kink = normals - _measure(other, columns)[0]
+        size = norm_columns(kink)
+        if size.max(initial=0.0) < _SETTLED:
+            break
+        way = kink / (size + TINY)
+        ahead = columns + _PROBE * way
+        slope = dot_columns(_measure(one, ahead)[0] - _measure(other, ahead)[0] - kink, way) / _PROBE
+        columns = columns - size * slope / (slope * slope + 1e-2) * way
+    normals, heights = _measure(one, columns)
+    return as_rows(columns - heights * normals)
 
 
 def across_tangency(one: Primitive, other: Primitive, points: Floats) -> tuple[Floats, Floats]:
@@ -150,7 +179,7 @@ def strips_between(dual: DualGraph, labels: Ints, pairs: Ints, fixed: int, at_an
     is_strip = np.zeros(len(labels), dtype=bool)
     widths = dual.widths(labels + 1)[1:] if len(pairs) else np.empty(0)
     for pair in pairs.tolist():
-        beside = [touches(dual.faces, dual.mesh.marked(dual.faces[labels == number])) for number in pair]
+        beside = [touches(dual.corners.T, dual.mesh.marked(dual.faces.compress(labels == n, axis=0))) for n in pair]
         seam = beside[0] & beside[1]
         edge = dual.lengths[dual.link_at[seam]].mean() if seam.any() else 0.0
         movable = [number for number in pair if number >= fixed]
@@ -208,9 +237,8 @@ def measure_to(primitives: Sequence[Primitive], labels: Ints, points: Floats) ->
     heights, normals = np.zeros(points.shape[:-1]), np.zeros(points.shape)
     numbers = np.unique(labels)
     for number, rows in zip(numbers.tolist(), members(labels, numbers), strict=True):
-        heights[rows], normals[rows] = (
-            f(points[rows]) for f in (primitives[number].signed_distance, primitives[number].normals)
-        )
+        own = points.take(rows, axis=0)
+        heights[rows], normals[rows] = primitives[number].signed_distance(own), primitives[number].normals(own)
     return heights, normals
 
 

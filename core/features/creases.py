@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Bools, Ints, dot, expand, max_by, norm, unit
-from ..mesh.chains import arc_lengths, blur, chains
+from ..mesh.chains import arc_lengths, blur, chain_labels, chains
 from ..mesh.triangle_mesh import all_in, touches
 from .checked_marks import CheckedMarks
 from .dual_graph import DualGraph
@@ -34,7 +34,7 @@ def find_creases(dual: DualGraph, primitive_of: Ints) -> Ints:
     free = (sides < 0).all(axis=1)
     roots = _roots(dual, primitive_of)
     # An open piece has no inside, so its slits are as much blades.
-    is_open = np.bincount(dual.mesh.piece_of, dual.mesh.on_border[dual.mesh.faces].any(axis=1)) > 0
+    is_open = np.bincount(dual.mesh.piece_of, touches(dual.faces, dual.mesh.on_border)) > 0
     is_slit = (dual.dihedral_angles <= -_SLIT) & ~is_open[dual.mesh.piece_of[dual.links[:, 0]]]
     chosen = free & (dual.sharpness > _FAINT) & ~is_slit
     for _ in range(_ROUNDS):
@@ -107,13 +107,9 @@ def _spurs(dual: DualGraph, chosen: Bools, anchored: Bools, roots: Bools) -> Int
     """The links of short chains that are the weakest at their ends, so that a crease outlives its side branches."""
     links = np.flatnonzero(chosen)
     count = len(anchored)
-    found = chains(dual.ends[links], np.flatnonzero(anchored))
-    if not found:
+    if not len(links):
         return links
-    ends = np.array([path[[0, -1]] for path, _ in found])
-    chain = np.empty(len(links), dtype=np.int64)
-    for number, (_, steps) in enumerate(found):
-        chain[steps] = number
+    chain, ends = chain_labels(dual.ends.take(links, axis=0), anchored)
     lengths = np.bincount(chain, dual.lengths[links])
     strength = np.bincount(chain, dual.lengths[links] * dual.sharpness[links]) / (lengths + 1e-12)
     loose = (np.bincount(ends.ravel(), minlength=count) == 1) & ~anchored
@@ -128,7 +124,11 @@ def _unclear(dual: DualGraph, chosen: Bools, free: Bools, anchored: Bools, roots
     links = np.flatnonzero(chosen)
     poor = [np.empty(0, dtype=np.int64)]
     others = free & ~chosen
-    beside = max_by(dual.links[others].ravel(), np.repeat(np.abs(dual.dihedral_angles[others]), 2), len(dual.faces))
+    beside = max_by(
+        dual.mesh.links.compress(others, axis=0).ravel(),
+        np.repeat(np.abs(dual.dihedral_angles[others]), 2),
+        len(dual.faces),
+    )
     on_curve = anchored | dual.mesh.marked(dual.ends[links])
     bevel = all_in(dual.faces, on_curve)[dual.links].any(axis=1)
     for path, steps in chains(dual.ends[links], np.flatnonzero(anchored)):

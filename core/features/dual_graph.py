@@ -3,10 +3,12 @@
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from ..arrays import Bools, Floats, Ints, cross, dot, norm, unit
+from ..arrays import Bools, Floats, Ints, dot, norm, unit
 from ..brep.primitives import Plane, Primitive
+from ..columns import as_columns, as_rows, cross_columns, dot_columns, norm_columns, unit_columns
 from ..mesh.connectivity import components, half_edges
 from ..mesh.geometry import centroids
 from ..mesh.triangle_mesh import TriangleMesh
@@ -27,7 +29,7 @@ class DualGraph:
         self.faces = mesh.faces
         self.areas = mesh.areas
         self.normals = unit(mesh.normals)
-        self.links = mesh.links
+        self.links = np.asfortranarray(mesh.links)  # `labels[links]` inherits the order, and reduces far faster
         self.ends = np.column_stack([column[mesh.twins[:, 0]] for column in half_edges(self.faces)])
         self.lengths = mesh.lengths[mesh.edge_of[mesh.twins[:, 0]]]
         self.dihedral_angles = mesh.bends  # positive on a ridge
@@ -40,18 +42,23 @@ class DualGraph:
     @cached_property
     def bilateral_normals(self) -> Floats:
         """The face normals after bilateral filtering, which takes out noise and keeps edges."""
-        normals = self.normals
-        weight = np.sqrt(self.areas)[:, None]
+        normals, weight = as_columns(self.normals), np.sqrt(self.areas)
         for _ in range(_BILATERAL_ROUNDS):
-            unlike = 2 - 2 * dot(*normals.take(self.links.T, axis=0))
-            normals = unit(weight * normals + self.between(np.exp(-unlike / _BILATERAL_WIDTH**2)) @ (weight * normals))
-        return normals
+            cosines = dot_columns(*(normals.take(side, axis=1) for side in self.links.T))
+            mixing = self.between(np.exp((cosines - 1) * (2 / _BILATERAL_WIDTH**2)))
+            normals *= weight
+            for column in normals:
+                column += mixing @ column
+            normals = unit_columns(normals)
+        return as_rows(normals)
 
     @cached_property
     def sharpness(self) -> Floats:
         """The angle at each link, without what noise adds to it."""
-        left, right = self.bilateral_normals.take(self.links.T, axis=0)
-        return np.minimum(np.abs(self.dihedral_angles), np.arctan2(norm(cross(left, right)), dot(left, right)))
+        normals = as_columns(self.bilateral_normals)
+        left, right = (normals.take(side, axis=1) for side in self.links.T)
+        filtered = np.arctan2(norm_columns(cross_columns(left, right)), dot_columns(left, right))
+        return np.minimum(np.abs(self.dihedral_angles), filtered)
 
     @cached_property
     def facet_of(self) -> Ints:
@@ -87,14 +94,30 @@ class DualGraph:
             order="C"
         )
 
+    def middle_of(self, vertices: Ints) -> Floats:
+        """Return the mean of these vertices."""
+        return np.asarray(self._columns[:3].take(vertices, axis=1).sum(axis=1) / len(vertices))
+
+    def facing_like(self, primitive: Primitive, faces: Ints) -> Floats:
+        """Return the cosine between the primitive's normal and each face's, as it is or filtered if that is nearer."""
+        own = self._both_normals.take(faces, axis=0)
+        if isinstance(primitive, Plane):
+            return np.maximum(own[:, :3] @ primitive.axis, own[:, 3:] @ primitive.axis)
+        wanted = primitive.measure(as_columns(self.centres.take(faces, axis=0)))[0].T
+        return np.maximum(dot(wanted, own[:, :3]), dot(wanted, own[:, 3:]))
+
+    @cached_property
+    def _both_normals(self) -> Floats:
+        return np.hstack([self.normals, self.bilateral_normals])
+
     def between(self, weights: Floats) -> csr_array:
         """Return the matrix that sums each face's neighbours, with a weight for each link."""
-        entries = (
-            np.append(weights, 0.0)[self.link_at.ravel()],
-            self.neighbours.ravel(),
-            3 * np.arange(len(self.faces) + 1),
-        )
-        return csr_array(entries, shape=(len(self.faces),) * 2)
+        entries = np.append(weights, 0.0).take(self.link_at.ravel())
+        return csr_array((entries, *self._pattern), shape=(len(self.faces),) * 2)
+
+    @cached_property
+    def _pattern(self) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+        return self.neighbours.ravel().astype(np.int32), np.arange(0, self.faces.size + 1, 3, dtype=np.int32)
 
     def leads_to_like(self, links: Ints, beyond: Ints, width: Floats | float) -> Bools:
         """Tell whether each link bends gently to a facet `beyond` that is not much narrower than `width`."""
@@ -111,7 +134,7 @@ class DualGraph:
 
     def groups(self, joined: Bools) -> Ints:
         """Return each face's connected component over the links in the mask."""
-        return components(self.links.compress(joined, axis=0), len(self.faces))
+        return components(self.links.T.compress(joined, axis=1).T, len(self.faces))
 
     def pieces(self, labels: Ints) -> Ints:
         """Return each face's connected component among the faces with the same label."""

@@ -42,9 +42,14 @@ def is_bowed(dual: DualGraph, region: Region) -> bool:
 
 def is_within_tolerance(dual: DualGraph, region: Region, tolerance: float) -> bool:
     """Tell whether the corners and the middles of the faces are so near the surface that it may stand for them."""
+    return bool(np.abs(_heights(dual, region)).max() <= _FARTHEST * tolerance)
+
+
+def _heights(dual: DualGraph, region: Region) -> Floats:
+    """(4, N): those of the three corners and of the middle of some faces."""
     faces = thinned(region.faces, _MOST_MEASURED)
-    points = np.concatenate([dual.vertices.take(dual.faces[faces].ravel(), axis=0), dual.centres[faces]])
-    return bool(np.abs(region.heights(points)).max() <= _FARTHEST * tolerance)
+    corners = dual.vertices.take(dual.corners.take(faces, axis=1).ravel(), axis=0)
+    return region.heights(np.concatenate([corners, dual.centres.take(faces, axis=0)])).reshape(4, -1)
 
 
 def lies_on_surface(dual: DualGraph, region: Region, tolerance: float) -> bool:
@@ -55,12 +60,13 @@ def lies_on_surface(dual: DualGraph, region: Region, tolerance: float) -> bool:
     faces = thinned(region.faces, _MOST_MEASURED)
     if region.kind is not Kind.PLANE and len(np.unique(dual.facet_of[faces])) < _FEWEST_FACETS:
         return False
-    if not is_within_tolerance(dual, region, tolerance):
+    heights = _heights(dual, region)
+    if not np.abs(heights).max() <= _FARTHEST * tolerance:
         return False
-    heights = region.heights(dual.vertices.take(dual.faces[faces].ravel(), axis=0)).reshape(-1, 3)
+    heights = heights[:3]
     if region.kind is Kind.CYLINDER and region.hole and turn_about_axis(dual, region) > 2 * np.pi - _WIDEST_GAP:
         return bool(heights.std() < 3 * _UNSEEN_WAVES * tolerance or not is_bowed(dual, region))
-    roughness = np.std(heights - np.roll(heights, 1, axis=1))
+    roughness = np.std(heights - heights[[2, 0, 1]])
     return bool(heights.std() < max(_UNSEEN_WAVES * tolerance, 1.2 * roughness)) and not is_bowed(dual, region)
 
 
@@ -74,7 +80,7 @@ def ends_clearly(dual: DualGraph, region: Region, tolerance: float, within: Call
     def growth(band: float) -> float:
         """The first row counts half, as the bevel of a sharp edge is in any thick band."""
         faces = within(region, band)
-        corners = is_own[dual.faces[faces]].sum(axis=1)
+        corners = is_own.take(dual.corners.take(faces, axis=1)).sum(axis=0)
         return float(dual.areas[faces] @ np.array([1.0, 0.5, 0.5, 1.0])[corners] / area)
 
     widest = growth(max(4 * region.band, tolerance / 2))

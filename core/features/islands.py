@@ -18,10 +18,12 @@ def without_islands(features: Features, marked: Ints, tolerance: float) -> Featu
     A wall leaves such scraps where its outline was drawn before the bore beside it was found. An island stays if one of
     the `marked` edges (K, 2) bounds it.
     """
+    if not features.primitives:
+        return features
     mesh, labels = features.mesh, features.primitive_of.copy()
-    links = mesh.twins // 3
+    links = np.asfortranarray(mesh.links)  # as in `DualGraph`
     sides = labels[links]
-    piece = components(links[(sides < 0).all(axis=1)], len(labels))
+    piece = components(mesh.links.compress((sides < 0).all(axis=1), axis=0), len(labels))
     neighbours = pair_keys(*sides[(sides.min(axis=1) >= 0) & (sides[:, 0] != sides[:, 1])].T)
     shore = np.flatnonzero((sides < 0).sum(axis=1) == 1)
     island_of = piece[links[shore, sides[shore].argmin(axis=1)]]

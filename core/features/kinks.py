@@ -32,9 +32,11 @@ def kinks(points: Floats, closed: bool, sharp: bool) -> Ints:
         return np.arccos(dot(one, other).clip(-1, 1)), cross(one, other)
 
     wide, axes = turn(reach)
-    close = turn(reach / 3)[0]
     every = np.arange(len(points))
-    score = np.where((wide > (_KINK if sharp else _SOFT_KINK)) & (close > 0.6 * wide), wide + close / 2, 0.0)
+    if not (is_bent := wide > (_KINK if sharp else _SOFT_KINK)).any():
+        return every[:0]
+    close = turn(reach / 3)[0]
+    score = np.where(is_bent & (close > 0.6 * wide), wide + close / 2, 0.0)
     score[-1] = 0.0
     if not closed:
         score[np.minimum(arc_length, length - arc_length) < reach] = 0.0

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, dot
+from ..arrays import Bools, Floats, Ints
 from ..solid.shapes import AXIS, Kind, is_proper
 from .bores import round_holes
 from .dropping import DroppedFeature
@@ -201,12 +201,8 @@ class RegionGrower:
         is_near = dual.distances_from(primitive) < band
         a, b, c = dual.corners
         rows = np.flatnonzero(is_near.take(a) & self._is_free)
-        rows = rows[is_near[b[rows]] & is_near[c[rows]]]
-        wanted = primitive.normals(dual.centres.take(rows, axis=0))
-        rows = rows[
-            np.maximum(*(dot(wanted, one.take(rows, axis=0)) for one in (dual.normals, dual.bilateral_normals)))
-            > _FACING
-        ]
+        rows = rows.compress(is_near.take(b.take(rows)) & is_near.take(c.take(rows)))
+        rows = rows.compress(dual.facing_like(primitive, rows) > _FACING)
         is_own = np.zeros(len(self._is_free), dtype=bool)
         is_own[region.faces] = True
         if not is_own[rows].any():

@@ -1,7 +1,7 @@
 """An elementary surface with the faces of the mesh that lie on it."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -45,16 +45,13 @@ class Region:
 
     def primitive(self, dual: DualGraph) -> Primitive:
         """Return the surface, with its point as near to the faces as it can be."""
-        return as_surface(self.kind, self.row, self.hole, dual.vertices.take(self.vertices, axis=0).mean(axis=0))
+        return as_surface(self.kind, self.row, self.hole, dual.middle_of(self.vertices))
 
     def refitted(self, dual: DualGraph, faces: Ints) -> "Region":
         """Return the region on these faces, by least squares in which strays do not count."""
         vertices = dual.vertices_of(faces)
-        points = dual.vertices[thinned(vertices, _MOST_FITTED)]
-        row = self.row
-        for _ in range(2):
-            heights = np.abs(distances_from(self.kind, row, points))
-            row = refine(self.kind, row, points, 1.0 * (heights <= max(BAND * _scatter(heights), EXACT)), 1)
+        points = dual.vertices.take(thinned(vertices, _MOST_FITTED), axis=0)
+        row = refine(self.kind, self.row, points, _without_strays, 2)
         noise = _scatter(distances_from(self.kind, row, points))
         return replace(self, row=row, faces=faces, vertices=vertices, noise=noise)
 
@@ -73,7 +70,7 @@ def region_of(dual: DualGraph, kind: Kind, row: Floats, faces: Ints) -> Region:
     some = thinned(faces, _MOST_TRIANGLES)
     hole = bool(dot(measure(kind, row, dual.centres[some])[1][:, POINT], dual.mesh.normals[some]).sum() > 0)
     vertices = dual.vertices_of(faces)
-    noise = _scatter(distances_from(kind, row, dual.vertices[thinned(vertices, _MOST_FITTED)]))
+    noise = _scatter(distances_from(kind, row, dual.vertices.take(thinned(vertices, _MOST_FITTED), axis=0)))
     return Region(kind, row, hole, faces, vertices, noise)
 
 
@@ -89,12 +86,12 @@ def known_region(dual: DualGraph, primitive: Primitive, faces: Ints) -> Region:
 def fit_rows(kind: Kind, points: Floats, weights: Floats, triangles: Floats, steps: int) -> Floats:
     """Fit surfaces (S, 8) to points (S, N, 3) with weights (S, N), starting from the triangles' normals."""
     centres = (weights[:, None] @ points)[:, 0] / weights.sum(axis=1)[:, None]
-    points = points - centres[:, None]
+    columns = np.subtract(points.swapaxes(1, 2), centres[..., None], order="C")
     if kind is Kind.PLANE:
-        normals = np.linalg.eigh((weights[..., None] * points).swapaxes(1, 2) @ points)[1][..., 0]
+        normals = np.linalg.eigh((weights[:, None] * columns) @ columns.swapaxes(1, 2))[1][..., 0]
         return np.column_stack([centres, normals, np.zeros((len(points), 2))])
-    sizes = norm(points).max(axis=1) + 1e-12
-    points = points / sizes[:, None, None]
+    sizes = norm(columns.swapaxes(1, 2)).max(axis=1) + 1e-12
+    points = (columns / sizes[:, None, None]).swapaxes(1, 2)
     rows = guess(kind, points, weights, (triangles - centres[:, None, None]) / sizes[:, None, None, None])
     return scaled(kind, refine(kind, rows, points, weights, steps), sizes, centres)
 
@@ -105,21 +102,33 @@ def unexplained(kind: Kind, rows: Floats, points: Floats, weights: Floats) -> Fl
     A bow is a quadratic in space. Noise leaves nearly all, and a smooth skin that only comes near leaves little.
     """
     heights, gradients = measure(kind, rows, points)
-    feet = points + heights[..., None] * gradients[..., POINT]
-    feet = feet - feet.mean(axis=1, keepdims=True)
+    terms = np.empty((len(points), 11, points.shape[1]))
+    feet = terms[:, 1:4]
+    np.add(points.swapaxes(1, 2), heights[:, None] * gradients[..., POINT].swapaxes(1, 2), out=feet)
+    feet -= feet.sum(axis=2, keepdims=True) / points.shape[1]
     feet /= np.abs(feet).max(axis=(1, 2), keepdims=True) + 1e-12
-    terms = np.concatenate([np.ones_like(feet[..., :1]), feet, feet * feet, feet * feet[..., [1, 2, 0]]], axis=-1)
-    terms, heights = terms * weights[..., None], heights * weights
-    sums = terms.swapaxes(1, 2) @ heights[..., None]
-    explained = dot(np.linalg.solve(terms.swapaxes(1, 2) @ terms + 1e-9 * np.eye(10), sums)[..., 0], sums[..., 0])
-    return np.asarray(1 - explained / (dot(heights, heights) + 1e-30))
+    terms[:, 0], terms[:, 4:7], terms[:, 7:10], terms[:, 10] = 1.0, feet * feet, feet * feet[:, [1, 2, 0]], heights
+    terms *= weights[:, None]
+    products = terms @ terms.swapaxes(1, 2)
+    sums = products[:, :10, 10:]
+    explained = dot(np.linalg.solve(products[:, :10, :10] + 1e-9 * np.eye(10), sums)[..., 0], sums[..., 0])
+    return np.asarray(1 - explained / (products[:, 10, 10] + 1e-30))
 
 
 def thinned(numbers: Ints, most: int) -> Ints:
     """Return at most so many of the numbers, from all over, at steps that no grid of the mesh repeats."""
     if len(numbers) <= most:
         return numbers
-    return numbers[(len(numbers) * np.mod(np.arange(most) * 0.6180339887, 1.0)).astype(np.int64)]
+    return numbers.take((len(numbers) * _golden_steps(most)).astype(np.int64))
+
+
+@cache
+def _golden_steps(count: int) -> Floats:
+    return np.mod(np.arange(count) * 0.6180339887, 1.0)
+
+
+def _without_strays(heights: Floats) -> Floats:
+    return 1.0 * (np.abs(heights) <= max(BAND * _scatter(heights), EXACT))
 
 
 def _scatter(heights: Floats) -> float:

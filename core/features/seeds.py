@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from ..arrays import Bools, Floats, Ints, cross, dot, norm, sum_by, unit
+from ..arrays import Bools, Floats, Ints, cross, dot, norm, sum_by
+from ..mesh.frames import frame
 from ..mesh.triangle_mesh import all_in
 from ..solid.shapes import AXIS, POINT, RADIUS, WIDTH, Kind, distances_from, is_proper, refine
 from .dual_graph import COPLANAR, SHARP, DualGraph
@@ -53,7 +54,7 @@ class Cells:
         keys = ((cell[is_early, None] << 32) | dual.faces.take(faces[is_early], axis=0)).ravel()
         keys = keys[np.sort(np.unique(keys, return_index=True)[1])]
         points, counts = _first_of_each(keys & 0xFFFFFFFF, np.searchsorted(keys >> 32, np.arange(len(starts))), samples)
-        triangles = dual.faces[_first_of_each(faces, starts, _TRIANGLES)[0]]
+        triangles = dual.faces.take(_first_of_each(faces, starts, _TRIANGLES)[0], axis=0)
         weights = 1.0 * (np.arange(samples) < counts[:, None])
         places, corners = (dual.vertices.take(one, axis=0) for one in (points, triangles))
         return cls(faces, starts, places, weights, corners, are_whole)
@@ -65,7 +66,9 @@ class Cells:
         deviation under `noisiest` and, unless the cell is whole, look like noise.
         """
         counts = self.weights.sum(axis=1)
-        opened = np.diff(np.r_[0, np.cumsum(is_open[self.faces])][self.starts]) > 0.6 * np.diff(self.starts)
+        opened = np.add.reduceat(is_open.take(self.faces), self.starts[:-1], dtype=np.int32) > 0.6 * np.diff(
+            self.starts
+        )
         least = 3 if self.are_whole and kind is Kind.PLANE else _UNKNOWNS[kind] + 3
         cells = np.flatnonzero(opened & (counts >= least))
         if not len(cells):
@@ -76,7 +79,9 @@ class Cells:
         hopeful = np.flatnonzero(_deviations(kind, rows, points, weights) < max(3 * noisiest, _FIRST_MISS))
         cells, rows, counts = cells[hopeful], rows[hopeful], counts[hopeful]
         points, weights = points[hopeful], weights[hopeful]
-        if kind is not Kind.PLANE and len(cells):
+        if not len(cells):
+            return
+        if kind is not Kind.PLANE:
             rows = refine(kind, rows, points, weights, 3)
         noise = _deviations(kind, rows, points, weights)
         is_near = (noise < noisiest) & (kind is Kind.PLANE or is_proper(kind, rows, LARGEST_RADIUS))
@@ -99,7 +104,8 @@ def enclosed_cells(dual: DualGraph, is_free: Bools, sharp: float) -> Cells:
 def coplanar_cells(dual: DualGraph, is_free: Bools) -> Cells:
     """Return the sets of free faces that lie in one plane, but for the facets of coarse curved surfaces."""
     is_outer = np.abs(dual.dihedral_angles) > COPLANAR
-    inner, outer = (dual.links[is_outer][:, way].ravel() for way in ([0, 1], [1, 0]))
+    pairs = dual.mesh.links.compress(is_outer, axis=0)
+    inner, outer = pairs.ravel(), pairs[:, ::-1].ravel()
     links = np.repeat(np.flatnonzero(is_outer), 2)
     is_alike = dual.leads_to_like(links, outer, dual.facet_widths[inner])
     excess = np.bincount(dual.facet_of[inner], dual.lengths[links] * (is_alike - MOST_ALIKE), len(is_free))
@@ -135,10 +141,9 @@ def facing_cells(dual: DualGraph, is_free: Bools, axis: Floats) -> Cells:
 def coaxial_cells(dual: DualGraph, is_free: Bools, cylinder: Region) -> Iterator[tuple[Floats, Ints]]:
     """Yield the cylinders about the axis of another on which connected free faces lie, however narrow their band."""
     reach = cylinder.heights(dual.vertices)
-    rows = np.flatnonzero(is_free)
+    rows = np.flatnonzero(is_free & (np.abs(dual.normals @ cylinder.row[AXIS]) < SQUARE))
     a, b, c = reach.take(dual.corners.take(rows, axis=1))
     rows = rows[np.maximum(np.abs(a - b), np.abs(a - c)) < 2 * cylinder.band]
-    rows = rows[np.abs(dual.normals[rows] @ cylinder.row[AXIS]) < SQUARE]
     if not len(rows):
         return
     piece = dual.mesh.pieces_among(rows)
@@ -152,10 +157,12 @@ def coaxial_cells(dual: DualGraph, is_free: Bools, cylinder: Region) -> Iterator
 def coaxial_blends(dual: DualGraph, is_free: Bools, bore: Region) -> Iterator[tuple[Floats, Ints]]:
     """Yield the tori about the axis of a bore on which free faces lie, by RANSAC on circles in the meridian plane."""
     point, axis = bore.row[POINT], bore.row[AXIS]
-    rows = np.flatnonzero(is_free)
-    ahead = cross(axis, dual.centres.take(rows, axis=0) - point)
-    is_near = norm(ahead) < _WIDEST_BLEND * bore.row[RADIUS]
-    rows = rows[is_near & (np.abs(dot(unit(ahead), dual.normals.take(rows, axis=0))) < SQUARE)]
+    across = frame(axis)
+    x, y = across @ dual.centres.T - (across @ point)[:, None]
+    rows = np.flatnonzero(is_free & (x * x + y * y < (_WIDEST_BLEND * bore.row[RADIUS]) ** 2))
+    x, y = x.take(rows), y.take(rows)
+    along_x, along_y = across @ dual.normals.take(rows, axis=0).T
+    rows = rows[np.abs(x * along_y - y * along_x) < SQUARE * np.sqrt(x * x + y * y)]
     if not len(rows):
         return
     piece = dual.mesh.pieces_among(rows)

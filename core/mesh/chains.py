@@ -4,7 +4,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from ..arrays import Floats, Ints, norm
+from ..arrays import Bools, Floats, Ints, norm
+from .connectivity import components
 
 
 def chains(edges: Ints, stops: Ints | None = None) -> list[tuple[Ints, Ints]]:
@@ -35,9 +36,22 @@ def chains(edges: Ints, stops: Ints | None = None) -> list[tuple[Ints, Ints]]:
     return found
 
 
+def chain_labels(edges: Ints, is_stop: Bools) -> tuple[Ints, Ints]:
+    """Return the path of `chains` that each edge is on, in another order, and the end vertices (C, 2) of each path."""
+    vertex = edges.ravel()
+    is_end = (is_stop | (np.bincount(vertex, minlength=len(is_stop)) != 2)).take(vertex)
+    inner, outer = np.flatnonzero(~is_end), np.flatnonzero(is_end)
+    chain = components(inner[vertex[inner].argsort()].reshape(-1, 2) // 2, len(edges))
+    ends = np.empty((chain.max(initial=-1) + 1, 2), dtype=np.int64)
+    ends[chain] = edges[:, :1]  # any vertex will do for a loop
+    outer = outer[chain[outer // 2].argsort()].reshape(-1, 2)
+    ends[chain[outer[:, 0] // 2]] = vertex[outer]
+    return chain, ends
+
+
 def arc_lengths(points: Floats) -> Floats:
     """Return the length (N,) of a polyline up to each of its points."""
-    return np.concatenate([[0.0], np.cumsum(norm(np.diff(points, axis=0)))])
+    return np.concatenate([[0.0], np.cumsum(norm(points[1:] - points[:-1]))])
 
 
 def at_arc_lengths(values: Floats, arc_length: Floats, wanted: Floats, closed: bool) -> Floats:
@@ -45,9 +59,11 @@ def at_arc_lengths(values: Floats, arc_length: Floats, wanted: Floats, closed: b
 
     Beyond the ends a closed polyline wraps round, and an open one keeps its end values.
     """
-    return np.column_stack(
-        [np.interp(wanted % arc_length[-1] if closed else wanted, arc_length, axis) for axis in values.T]
-    )
+    wanted = wanted % arc_length[-1] if closed else wanted
+    out = np.empty((len(wanted), values.shape[1]))
+    for axis, column in enumerate(values.T):
+        out[:, axis] = np.interp(wanted, arc_length, column)
+    return out
 
 
 def blur(values: Floats, arc_length: Floats, reach: float, closed: bool) -> Floats:
@@ -56,7 +72,7 @@ def blur(values: Floats, arc_length: Floats, reach: float, closed: bool) -> Floa
     The polyline must have a positive length. An open one is extended by point reflection, so its ends stay.
     """
     count = int(np.clip(4 * arc_length[-1] / reach, 8, 4000))
-    even = np.linspace(0, arc_length[-1], count + 1)
+    even = np.arange(count + 1) / count * arc_length[-1]
     samples = at_arc_lengths(values, arc_length, even, False)
     if closed:
         smooth = _round_a_loop(samples[:-1], reach / even[1], 0, count + 1)
@@ -72,4 +88,4 @@ def _round_a_loop(samples: Floats, deviation: float, start: int, stop: int) -> F
     weights = np.exp(-0.5 * (np.arange(-radius, radius + 1) / deviation) ** 2)
     weights /= weights.sum()
     padded = samples.take(np.arange(start - radius, stop + radius) % len(samples), axis=0)
-    return np.column_stack([np.correlate(column, weights) for column in padded.T])
+    return np.array([np.correlate(column, weights) for column in padded.T]).T

@@ -6,9 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import TINY, Bools, Floats, Ints, cross, dot, max_by, norm, unit
+from ..columns import as_columns
 from .geometry import area_vectors
 
-_PAIRS_AT_ONCE = 100_000
+_PAIRS_AT_ONCE = 16_000
+_BITS = 21  # of a word, for each coordinate
+_LAST_STEP = (1 << _BITS - 1) - 2
+_SPARE_BITS = sum(1 << _BITS * (axis + 1) - 1 for axis in range(3))
+_UNSORTED = 2  # levels above the leaves, in which a good order saves less than it costs
 _MOST_CELLS = 100  # along one side
 _COARSE_CELLS = 32
 _FEW = 0.2  # of the boxes: a search round so few first leaves out those that are far from them
@@ -99,12 +104,16 @@ def _near(vertices: Floats, faces: Ints, among: Bools | None, gap: float = 0.0) 
     """Batches of the pairs (N, 2) of faces that share no vertex, and whose boxes come within `gap`."""
     a, b, c = (vertices.take(corner, axis=0) for corner in faces.T)
     low, high = np.minimum(np.minimum(a, b), c), np.maximum(np.maximum(a, b), c) + gap
+    corners = faces.T.astype(np.int32, order="C")
     for left, right in overlapping_boxes(low, high, np.ones(len(faces), dtype=bool) if among is None else among):
-        yield _without_neighbours(faces, left, right)
+        yield _without_neighbours(corners, left, right)
 
 
 def overlapping_boxes(low: Floats, high: Floats, among: Bools) -> Iterator[tuple[Ints, Ints]]:
-    """Yield batches of the pairs of boxes (N, 3) that overlap, and of which one or both are `among`."""
+    """Yield batches of the pairs of boxes (N, 3) that overlap, and of which one or both are `among`.
+
+    Some that miss by less than a millionth of the whole extent come too.
+    """
     if not among.any():
         return
     if among.mean() < _FEW:
@@ -114,11 +123,12 @@ def overlapping_boxes(low: Floats, high: Floats, among: Bools) -> Iterator[tuple
         kept = np.arange(len(low))
     if len(low) < 2:
         return
+    lows, highs = _on_a_lattice(low, high)
     order = _median_order((low + high) / 2)
-    levels = _box_tree(low, high, among, order)
+    levels = _box_tree(lows, highs, among, order)
     order = kept[order]
-    siblings = [np.arange(0, 2 << depth, 2) for depth in range(len(levels))]
-    waiting = [(depth, left, left + 1) for depth, left in enumerate(siblings)]
+    root = np.zeros(1, dtype=np.int64)
+    waiting = [(0, root, root)]
     while waiting:
         depth, left, right = waiting.pop()
         if len(left) > _PAIRS_AT_ONCE:
@@ -126,13 +136,12 @@ def overlapping_boxes(low: Floats, high: Floats, among: Bools) -> Iterator[tuple
                 (depth, left[part], right[part]) for part in (slice(len(left) // 2), slice(len(left) // 2, None))
             ]
             continue
-        left, right = _overlapping_pairs(*levels[depth], left, right)
-        if depth + 1 == len(levels):
-            yield order[left], order[right]
+        is_last = depth + 1 == len(levels)
+        left, right = _overlapping_children(*levels[depth], left, right, is_last)
+        if is_last:
+            yield order.take(left), order.take(right)
         elif len(left):
-            waiting.append(
-                (depth + 1, (2 * left + [[0], [0], [1], [1]]).ravel(), (2 * right + [[0], [1], [0], [1]]).ravel())
-            )
+            waiting.append((depth + 1, left, right))
 
 
 def _share_a_cell(low: Floats, high: Floats, among: Bools) -> Bools:
@@ -149,10 +158,10 @@ def _share_a_cell(low: Floats, high: Floats, among: Bools) -> Bools:
     return np.asarray(sum(sign * table.take(cell) for sign, cell in corners) != 0)
 
 
-def _without_neighbours(faces: Ints, left: Ints, right: Ints) -> Ints:
-    one, other = faces.take(left, axis=0).T, faces.take(right, axis=0).T
-    apart = np.logical_and.reduce([corner != another for corner in one for another in other])
-    return np.column_stack([left[apart], right[apart]])
+def _without_neighbours(corners: NDArray[np.int32], left: Ints, right: Ints) -> Ints:
+    differ = corners.take(left, axis=1)[:, None] != corners.take(right, axis=1)
+    apart = np.flatnonzero(differ.all(axis=(0, 1)))
+    return np.column_stack([left.take(apart), right.take(apart)])
 
 
 def _median_order(centres: Floats) -> Ints:
@@ -161,34 +170,64 @@ def _median_order(centres: Floats) -> Ints:
     # Filling the tree with evenly spread copies keeps all its nodes the same size.
     source = np.arange(1 << depth) * len(centres) >> depth
     order = np.arange(1 << depth)
-    columns = centres[source].T.astype(np.float32)
-    for level in range(depth - 1):
+    columns = centres.take(source, axis=0).T.astype(np.float32, order="C")
+    for level in range(max(depth - _UNSORTED, 0)):
         nodes = columns.reshape(3, 1 << level, -1)
-        sample = nodes[:, :, :: max(1, nodes.shape[2] // 64)]
-        keys = nodes[np.ptp(sample, axis=2).argmax(axis=0), np.arange(1 << level)]
+        sample = np.ascontiguousarray(nodes[:, :, :: max(1, nodes.shape[2] // 16)].swapaxes(1, 2))
+        keys = nodes[np.ptp(sample, axis=1).argmax(axis=0), np.arange(1 << level)]
         moves = (np.argpartition(keys, keys.shape[1] // 2) + keys.shape[1] * np.arange(1 << level)[:, None]).ravel()
-        order = order[moves]
+        order = order.take(moves)
         columns = columns.take(moves, axis=1)
     return np.where(np.diff(source, prepend=-1) > 0, source, -1)[order]
 
 
-def _box_tree(low: Floats, high: Floats, wanted: Bools, order: Ints) -> list[tuple[NDArray[np.float32], Bools]]:
-    """From the root's children down: each node's (low, -high) as (6, N), and whether it holds a wanted face."""
-    boxes = np.nextafter(np.hstack([low, -high]).T.astype(np.float32, order="C"), -np.inf).take(order, axis=1)
-    boxes[:, order < 0] = np.inf
-    levels = [(boxes, wanted[order] & (order >= 0))]
-    while len(levels[-1][1]) > 2:
-        boxes, wanted = levels[-1]
-        levels.append((np.minimum(boxes[:, ::2], boxes[:, 1::2]), wanted[::2] | wanted[1::2]))
+def _on_a_lattice(low: Floats, high: Floats) -> tuple[Ints, Ints]:
+    """The corners (3, N) of the boxes in whole steps. Rounding keeps their order, so that no overlap is lost."""
+    low, high = as_columns(low), as_columns(high)
+    origin = low.min(axis=1, keepdims=True)
+    scale = _LAST_STEP / ((high.max(axis=1, keepdims=True) - origin).max() + TINY**0.5)
+    return ((low - origin) * scale).astype(np.int64), ((high - origin) * scale).astype(np.int64)
+
+
+def _box_tree(low: Ints, high: Ints, wanted: Bools, order: Ints) -> list[tuple[Ints, Bools | None]]:
+    """From the root down: the packed low and high corners (4, N) of each node's children, and which (2, N) are wanted.
+
+    A word holds three coordinates with a spare bit above each, so that one subtraction compares all (Lamport 1975).
+    """
+    low, high, is_empty = low.take(order, axis=1), high.take(order, axis=1), order < 0
+    low[:, is_empty], high[:, is_empty] = _LAST_STEP + 1, 0
+    are_all_wanted, wanted = wanted.all(), wanted[order] & ~is_empty
+    levels = []
+    while len(wanted) > 1:
+        lows, highs = (one[0] | one[1] << _BITS | one[2] << 2 * _BITS for one in (low, high))
+        highs |= _SPARE_BITS
+        halves = np.stack([wanted[::2], wanted[1::2]])
+        levels.append((np.stack([lows[::2], lows[1::2], highs[::2], highs[1::2]]), None if are_all_wanted else halves))
+        low, high = np.minimum(low[:, ::2], low[:, 1::2]), np.maximum(high[:, ::2], high[:, 1::2])
+        wanted = halves[0] | halves[1]
     return levels[::-1]
 
 
-def _overlapping_pairs(boxes: NDArray[np.float32], wanted: Bools, left: Ints, right: Ints) -> tuple[Ints, Ints]:
-    keep = wanted.take(left) | wanted.take(right)
-    for low, high in zip(boxes[:3], boxes[3:], strict=True):
-        keep &= (low.take(left) + high.take(right) <= 0) & (low.take(right) + high.take(left) <= 0)
-    rows = np.flatnonzero(keep)
-    return left.take(rows), right.take(rows)
+def _overlapping_children(
+    boxes: Ints, wanted: Bools | None, left: Ints, right: Ints, are_leaves: bool
+) -> tuple[Ints, Ints]:
+    """The pairs of children of these pairs of nodes that overlap. Any node but a leaf is a pair with itself too."""
+    one, other = boxes.take(left, axis=1)[:, None], boxes.take(right, axis=1)
+    spare = one[2:] - other[:2]
+    spare &= other[2:] - one[:2]
+    spare &= _SPARE_BITS
+    keep = spare == _SPARE_BITS
+    if wanted is not None:
+        keep &= wanted.take(left, axis=1)[:, None] | wanted.take(right, axis=1)
+    are_two = left != right
+    for i, j in ((1, 0), (0, 0), (1, 1))[: 3 if are_leaves else 1]:
+        keep[i, j] &= are_two
+    rows = [(np.flatnonzero(keep[i, j]), i, j) for i in (0, 1) for j in (0, 1)]
+    left, right = 2 * left, 2 * right
+    return (
+        np.concatenate([left.take(own) + i for own, i, _ in rows]),
+        np.concatenate([right.take(own) + j for own, _, j in rows]),
+    )
 
 
 def _intersecting_pairs(vertices: Floats, faces: Ints, planes: Floats, epsilon: float, pairs: Ints) -> Ints:

@@ -92,13 +92,18 @@ def is_along(plane: Plane, axes: Floats) -> bool:
 
 def faces_on(mesh: TriangleMesh, plane: Plane, cell: float) -> Bools:
     """Return the mask of the faces that lie in the plane and look the same way."""
-    on_plane = np.abs(plane.signed_distance(mesh.vertices)) < 2 * EXACT * cell
-    return all_in(mesh.faces, on_plane) & (mesh.normals @ plane.axis > 0)
+    on_plane = np.abs(mesh.vertices @ plane.axis - plane.point @ plane.axis) < 2 * EXACT * cell
+    is_own = on_plane.take(mesh.faces[:, 0])
+    rows = np.flatnonzero(is_own)
+    is_own[rows] = all_in(mesh.faces.take(rows, axis=0), on_plane) & (mesh.normals.take(rows, axis=0) @ plane.axis > 0)
+    return is_own
 
 
 def _tiling(mesh: TriangleMesh, flat: Flat) -> tuple[Floats, Floats] | None:
     """The axes (3, 3) and the two sides of the rectangle of which most of the flat's faces are halves."""
-    corners = mesh.vertices[mesh.faces[flat.faces]]
+    if len(flat.faces) < _LEAST_TILES:
+        return None
+    corners = mesh.vertices.take(mesh.faces.take(flat.faces, axis=0), axis=0)
     sides = np.roll(corners, -1, axis=1) - corners
     legs = np.take_along_axis(sides, norm(sides).argsort(axis=1)[:, :2, None], axis=1)
     lengths = norm(legs)

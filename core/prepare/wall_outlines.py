@@ -4,8 +4,7 @@ Each is a smoothing spline (Whittaker 1923) whose weights rise wherever it stray
 """
 
 import numpy as np
-from scipy.sparse import csc_array
-from scipy.sparse.linalg import splu
+from scipy.linalg import solve_banded
 
 from ..arrays import Bools, Floats, Ints, cross, dot, norm, sum_by, unit
 from ..mesh.chains import arc_lengths, blur, chains
@@ -21,6 +20,7 @@ TOOTH_ANGLE = np.radians(20)
 TOOTH_LENGTH = 3.0
 _ROUNDS = 12
 _FIXED = 1e9
+_BANDS = 4  # on either side of the diagonal
 
 
 def find_teeth(walls: WallFaces, cell: float) -> Ints:
@@ -115,8 +115,13 @@ def _bent(target: Floats, steps: Floats, weights: Floats, is_loop: bool) -> Floa
     beside = (inner + np.arange(-1, 2)[:, None]) % count
     pull = np.full(count, _FIXED)
     pull[inner] = weights[inner] * shares
-    entries = np.r_[(stencil[:, None] * stencil / shares).ravel(), pull]
-    rows, columns = (np.r_[one.ravel(), :count] for one in np.broadcast_arrays(beside[:, None], beside))
-    bends = np.einsum("sn,snk->nk", stencil / shares, target[beside])
+    bends = np.einsum("sn,snk->nk", stencil / shares, target.take(beside, axis=0))
     forces = sum_by(beside.ravel(), (stencil[..., None] * bends).reshape(-1, 3), count)
-    return np.asarray(splu(csc_array((entries, (rows, columns)), shape=(count, count)), "NATURAL", 0.0).solve(-forces))
+    # Taking the points from both ends in turn makes even the matrix of a loop a narrow band.
+    place = np.minimum(2 * np.arange(count), 2 * np.arange(count)[::-1] + 1)
+    columns = place.take(beside)
+    cells = (_BANDS + columns[:, None] - columns) * count + columns
+    entries = stencil[:, None] * stencil / shares
+    bands = np.bincount(cells.ravel(), entries.ravel(), (2 * _BANDS + 1) * count).reshape(-1, count)
+    bands[_BANDS, place] += pull
+    return np.asarray(solve_banded((_BANDS, _BANDS), bands, -forces[place.argsort()], check_finite=False)[place])

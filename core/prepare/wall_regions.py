@@ -66,15 +66,18 @@ def _without_slivers(walls: WallFaces, cell: float) -> WallFaces:
     mesh, sides = walls.mesh, walls.sides
     radius = float(np.clip(NARROWEST * cell, *NARROWEST_RANGE))
     narrow = np.zeros(len(mesh.faces), dtype=bool)
+    is_free = (sides < 0).any(axis=1)
     for number in range(len(walls.planes)):
         faces = np.flatnonzero(walls.plane_of == number)
-        corners = mesh.vertices[mesh.faces[faces]]
+        corners = mesh.vertices.take(mesh.faces.take(faces, axis=0), axis=0)
         samples = (corners + np.roll(corners, 1, axis=1)).reshape(-1, 3) / 2
+        _, first, copy_of = np.unique(mesh.edge_of.reshape(-1, 3)[faces][:, [2, 0, 1]].ravel(), True, True)
         outline = (sides == number).sum(axis=1) == 1
-        to_any, to_free = (
-            _distances(samples, _along(mesh, walls.edges_where(edges)), 3 * radius)
-            for edges in (outline, outline & (sides < 0).any(axis=1))
-        )
+        to_free = _distances(samples[first], _along(mesh, walls.edges_where(outline & is_free)), 3 * radius)
+        to_any = np.full(len(first), np.inf)
+        near = np.flatnonzero(to_free < 3 * radius)
+        to_any[near] = _distances(samples[first[near]], _along(mesh, walls.edges_where(outline)), radius)
+        to_any, to_free = to_any[copy_of], to_free[copy_of]
         core = np.flatnonzero((to_any >= radius) | (to_free >= 3 * radius))
         distance, nearest = cKDTree(samples[core], balanced_tree=False).query(corners.mean(axis=1), 4)
         discs = np.r_[np.minimum(to_free[core], 3 * radius), 0.0][nearest]

@@ -39,7 +39,7 @@ class WallFaces:
     @cached_property
     def sides(self) -> Ints:
         """The planes (N, 2) beside each of the mesh's `twins`."""
-        return self.plane_of.take(self.mesh.links)
+        return self.plane_of.take(self.mesh.links.T).T  # stored by columns, across which it reduces far faster
 
     def edges_where(self, twins: Bools) -> Ints:
         """Return the edges (K, 2) of the mesh's `twins` in the mask."""

@@ -3,6 +3,7 @@
 A row is a point on the axis, the axis, the radius, and last a cone's angle or the radius of a torus's tube.
 """
 
+from collections.abc import Callable
 from enum import IntEnum
 
 import numpy as np
@@ -30,7 +31,8 @@ class Kind(IntEnum):
 
 def distances_from(kind: Kind, rows: Floats, points: Floats) -> Floats:
     """Return the signed distances (..., N) of points (..., N, 3) from the surfaces (..., 8)."""
-    return _from_meridian(kind, rows, *_cylindrical(rows, points)[:2])[0]
+    offsets, level = _levels(rows, _as_columns(points))
+    return level if kind is Kind.PLANE else _from_meridian(kind, rows, _spokes(rows, offsets, level)[1], level)[0]
 
 
 def measure(kind: Kind, rows: Floats, points: Floats) -> tuple[Floats, Floats]:
@@ -38,63 +40,96 @@ def measure(kind: Kind, rows: Floats, points: Floats) -> tuple[Floats, Floats]:
 
     The first three of a gradient are minus the surface's own normal.
     """
-    reach, level, spokes = _cylindrical(rows, points)
-    distances, across, along = _from_meridian(kind, rows, reach, level)
-    gradients, outward = np.zeros((*level.shape, WIDTH)), spokes / (reach[..., None] + 1e-30)
-    gradients[..., POINT] = -across[..., None] * outward - along[..., None] * rows[..., None, AXIS]
-    gradients[..., AXIS] = (along * reach - across * level)[..., None] * outward
-    gradients[..., RADIUS] = -1 if kind is Kind.SPHERE else -across
-    if kind is Kind.CONE:
-        gradients[..., LAST] = (reach - rows[..., None, RADIUS]) * along - level * across
-    elif kind is Kind.TORUS:
-        gradients[..., LAST] = -1
-    return distances, gradients
+    offsets, level = _levels(rows, _as_columns(points))
+    system = _linearised(kind, rows, level, *_spokes(rows, offsets, level))
+    return system[..., WIDTH, :], system[..., :WIDTH, :].swapaxes(-1, -2)
 
 
-def _cylindrical(rows: Floats, points: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each point's distance from the axis, its level along it, and the vector from the axis to it."""
-    offsets = points - rows[..., None, POINT]
-    level = offsets @ rows[..., AXIS, None]
-    spokes = offsets - level * rows[..., None, AXIS]
-    return norm(spokes), level[..., 0], spokes
+def _as_columns(points: Floats) -> Floats:
+    """Points (..., N, 3) as (..., 3, N), on which each operation is several times as fast."""
+    return np.ascontiguousarray(points.swapaxes(-1, -2))
 
 
-def _from_meridian(kind: Kind, rows: Floats, reach: Floats, level: Floats) -> tuple[Floats, Floats, Floats]:
+def _levels(rows: Floats, columns: Floats) -> tuple[Floats, Floats]:
+    """The vector from the surface's point to each point, and its level along the axis."""
+    offsets = columns - rows[..., POINT, None]
+    return offsets, (rows[..., None, AXIS] @ offsets)[..., 0, :]
+
+
+def _spokes(rows: Floats, offsets: Floats, level: Floats) -> tuple[Floats, Floats]:
+    """The vector from the axis to each point, and its length."""
+    spokes = offsets - level[..., None, :] * rows[..., AXIS, None]
+    return spokes, np.sqrt(np.einsum("...kn,...kn->...n", spokes, spokes))
+
+
+def _from_meridian(
+    kind: Kind, rows: Floats, reach: Floats, level: Floats
+) -> tuple[Floats, Floats | float, Floats | float]:
     """The signed distance from the meridian, and its normal's components across and along the axis."""
     radius, last = rows[..., None, RADIUS], rows[..., None, LAST]
     if kind is Kind.PLANE:
-        return level, np.zeros_like(last), np.ones_like(last)
+        return level, 0.0, 1.0
     if kind is Kind.CYLINDER:
-        return reach - radius, np.ones_like(last), np.zeros_like(last)
+        return reach - radius, 1.0, 0.0
     if kind is Kind.CONE:
-        return (reach - radius) * np.cos(last) - level * np.sin(last), np.cos(last), -np.sin(last)
+        across, along = np.cos(last), -np.sin(last)
+        return (reach - radius) * across + level * along, across, along
     aside, tube = (reach - radius, last) if kind is Kind.TORUS else (reach, radius)
     length = np.sqrt(aside * aside + level * level) + 1e-30
     return length - tube, aside / length, level / length
 
 
-def refine(kind: Kind, rows: Floats, points: Floats, weights: Floats, steps: int) -> Floats:
-    """Return the rows (S, 8) after Gauss-Newton steps towards their points (S, N, 3), which have weights (S, N)."""
+def _linearised(kind: Kind, rows: Floats, level: Floats, spokes: Floats, reach: Floats) -> Floats:
+    """(..., 9, N): the gradients of the distances, and last the distances."""
+    system = np.zeros((*level.shape[:-1], WIDTH + 1, level.shape[-1]))
+    system[..., WIDTH, :], across, along = _from_meridian(kind, rows, reach, level)
+    if kind is Kind.PLANE:
+        system[..., POINT, :], system[..., AXIS, :] = -rows[..., AXIS, None], spokes
+        return system
+    inward = -across / (reach + 1e-30)
+    np.multiply(spokes, inward[..., None, :], out=system[..., POINT, :])
+    np.multiply(spokes, (along + inward * level)[..., None, :], out=system[..., AXIS, :])
+    system[..., RADIUS, :] = -1 if kind is Kind.SPHERE else -across
+    if isinstance(along, np.ndarray):
+        system[..., POINT, :] -= along[..., None, :] * rows[..., AXIS, None]
+    if kind is Kind.CONE:
+        system[..., LAST, :] = (reach - rows[..., None, RADIUS]) * along - level * across
+    elif kind is Kind.TORUS:
+        system[..., LAST, :] = -1
+    return system
+
+
+def refine(
+    kind: Kind, rows: Floats, points: Floats, weights: Floats | Callable[[Floats], Floats], steps: int
+) -> Floats:
+    """Return the rows (S, 8) after Gauss-Newton steps towards their points (S, N, 3), which have weights (S, N).
+
+    The weights may be a function of the distances before each step.
+    """
+    columns = _as_columns(points)
     for _ in range(steps):
-        distances, gradients = measure(kind, rows, points)
-        distances, gradients = weights * distances, weights[..., None] * gradients
+        offsets, level = _levels(rows, columns)
+        spokes, reach = _spokes(rows, offsets, level)
+        system = _linearised(kind, rows, level, spokes, reach)
+        present = weights(system[..., WIDTH, :]) if callable(weights) else weights
+        system *= present[..., None, :]
         if kind is Kind.CONE:
-            offsets, slopes = _apex_offsets(rows, points, weights)
-            distances, gradients = np.concatenate([distances, offsets], -1), np.concatenate([gradients, slopes], -2)
-        rows = moved(rows, -_least_squares(gradients, distances))
+            is_near = (reach < _AT_APEX * reach.max(axis=-1, keepdims=True)) & (present > 0)
+            if is_near.any():
+                system = np.concatenate([system, _apex_offsets(rows, is_near, level, spokes)], axis=-1)
+        rows = moved(rows, -_least_squares(system))
     return rows
 
 
-def _apex_offsets(rows: Floats, points: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """How far (..., 3) a lone point near the axis is off it, and the gradients. One circle lets a cone tip."""
-    reach, level, spokes = _cylindrical(rows, points)
-    is_near = (reach < _AT_APEX * reach.max(axis=-1, keepdims=True)) & (weights > 0)
+def _apex_offsets(rows: Floats, is_near: Bools, level: Floats, spokes: Floats) -> Floats:
+    """More columns (..., 9, 3) that hold a lone point near the axis on it, since one circle lets a cone tip."""
     is_apex = is_near & (is_near.sum(axis=-1, keepdims=True) == 1)
     across = np.eye(3) - rows[..., AXIS, None] * rows[..., None, AXIS]
-    gradients = np.zeros((*rows.shape[:-1], 3, WIDTH))
-    gradients[..., POINT] = -is_apex.any(axis=-1)[..., None, None].astype(float) * across
-    gradients[..., AXIS] = -(is_apex * level).sum(axis=-1)[..., None, None] * across
-    return (is_apex[..., None] * spokes).sum(axis=-2), gradients
+    system = np.zeros((*rows.shape[:-1], WIDTH + 1, 3))
+    system[..., POINT, :] = -is_apex.any(axis=-1)[..., None, None].astype(float) * across
+    system[..., AXIS, :] = -(is_apex * level).sum(axis=-1)[..., None, None] * across
+    system[..., WIDTH, :] = (is_apex[..., None, :] * spokes).sum(axis=-1)
+    return system
 
 
 def moved(rows: Floats, change: Floats) -> Floats:
@@ -109,33 +144,36 @@ def guess(kind: Kind, points: Floats, weights: Floats, triangles: Floats) -> Flo
 
     The points must be centred, and of about unit size.
     """
-    sides = triangles[:, :, 1:] - triangles[:, :, :1]
-    normals = unit(cross(sides[:, :, 0], sides[:, :, 1]))
     rows = np.zeros((len(points), WIDTH))
+    columns = _as_columns(points)
     if kind is Kind.SPHERE:
-        rows[:, POINT], rows[:, RADIUS] = _round_through(points, weights)
+        rows[:, POINT], rows[:, RADIUS] = _round_through(columns, weights)
         rows[:, AXIS] = 0.0, 0.0, 1.0
         return rows
+    sides = triangles[:, :, 1:] - triangles[:, :, :1]
+    normals = unit(cross(sides[:, :, 0], sides[:, :, 1]))
     if kind is Kind.TORUS:
         centre, axis = _axis_of_revolution(triangles, normals)
     else:
-        axis = _least_direction(normals - (kind is Kind.CONE) * normals.mean(axis=1, keepdims=True))
+        axis = _least_direction(normals - normals.mean(axis=1, keepdims=True) if kind is Kind.CONE else normals)
         first = perpendicular(axis)
-        plane, level = np.stack([first, cross(axis, first)], axis=1), dot(points, axis[:, None])
+        frames = np.stack([first, cross(axis, first), axis], axis=1)
+        local = frames @ columns
         # On a cone, the square of the distance from the axis is a quadratic in the level.
-        terms = np.stack([level, level**2], axis=-1) * (kind is Kind.CONE)
-        centre = (_round_through(points @ plane.swapaxes(1, 2), weights, terms)[0][:, None] @ plane)[:, 0]
+        terms = (local[:, 2], local[:, 2] ** 2) if kind is Kind.CONE else ()
+        centre = (_round_through(local[:, :2], weights, *terms)[0][:, None] @ frames[:, :2])[:, 0]
 
-    level = dot(points - centre[:, None], axis[:, None])
-    reach = norm(cross(points - centre[:, None], axis[:, None]))
-    if kind is Kind.TORUS:
-        tube_centre, rows[:, LAST] = _round_through(np.stack([reach, level], axis=-1), weights)
-        rows[:, RADIUS], centre = tube_centre[:, 0], centre + tube_centre[:, 1:] * axis
-    else:
-        terms = np.stack([np.ones_like(level), level * (kind is Kind.CONE)], axis=-1)
-        rows[:, RADIUS], slope = _least_squares(weights[..., None] * terms, weights * reach).T
-        rows[:, LAST] = np.arctan(slope)
     rows[:, POINT], rows[:, AXIS] = centre, axis
+    offsets, level = _levels(rows, columns)
+    reach = _spokes(rows, offsets, level)[1]
+    if kind is Kind.TORUS:
+        tube_centre, rows[:, LAST] = _round_through(np.stack([reach, level], axis=1), weights)
+        rows[:, RADIUS], rows[:, POINT] = tube_centre[:, 0], centre + tube_centre[:, 1:] * axis
+    elif kind is Kind.CONE:
+        rows[:, RADIUS], slope = _least_squares(np.stack([weights, weights * level, weights * reach], axis=1)).T
+        rows[:, LAST] = np.arctan(slope)
+    else:
+        rows[:, RADIUS] = dot(weights, weights * reach) / (dot(weights, weights) + 1e-30)
     return rows
 
 
@@ -172,22 +210,28 @@ def as_surface(kind: Kind, row: Floats, hole: bool, near: Floats) -> Elementary:
     return Sphere(point, axis, radius, hole) if kind is Kind.SPHERE else Torus(point, axis, radius, hole, last)
 
 
-def _least_squares(matrices: Floats, values: Floats) -> Floats:
-    transposed = matrices.swapaxes(-1, -2)
-    grams = np.nan_to_num(transposed @ matrices)
-    damping = _DAMPING * np.abs(grams).max(axis=(-1, -2), keepdims=True) + 1e-30
-    return np.linalg.solve(grams + damping * np.eye(grams.shape[-1]), transposed @ values[..., None])[..., 0]
+def _least_squares(system: Floats) -> Floats:
+    """The factors (..., K) of the first rows of (..., K + 1, N) whose sum comes nearest to the last row."""
+    products = system[..., :-1, :] @ system.swapaxes(-1, -2)
+    grams, sums = products[..., :-1], products[..., -1:]
+    if not np.isfinite(products).all():
+        np.nan_to_num(grams, copy=False)
+    diagonal = np.einsum("...kk->...k", grams)
+    diagonal += _DAMPING * diagonal.max(axis=-1, keepdims=True) + 1e-30
+    return np.linalg.solve(grams, sums)[..., 0]
 
 
 def _least_direction(vectors: Floats) -> Floats:
     return np.linalg.eigh(vectors.swapaxes(1, 2) @ vectors)[1][..., 0]
 
 
-def _round_through(points: Floats, weights: Floats, terms: Floats | None = None) -> tuple[Floats, Floats]:
+def _round_through(columns: Floats, weights: Floats, *terms: Floats) -> tuple[Floats, Floats]:
     """The centre and radius of the algebraic circle or sphere (Kåsa 1976), which may have further free `terms`."""
-    size = points.shape[-1]
-    columns = np.concatenate([2 * points, np.ones_like(points[..., :1]), *([] if terms is None else [terms])], axis=-1)
-    solution = _least_squares(weights[..., None] * columns, weights * dot(points, points))
+    size = columns.shape[1]
+    others = np.ones_like(weights), *terms, np.einsum("skn,skn->sn", columns, columns)
+    system = np.concatenate([2 * columns, *(one[:, None] for one in others)], axis=1)
+    system *= weights[:, None]
+    solution = _least_squares(system)
     centre = solution[:, :size]
     return centre, np.sqrt(np.abs(solution[:, size] + dot(centre, centre)))
 

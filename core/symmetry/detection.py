@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats, cross, dot, norm, unit
+from ..columns import as_columns
 from ..mesh.closest import ClosestPoints
 from ..mesh.frames import frame
 from ..mesh.geometry import centroids
@@ -19,12 +20,14 @@ from ..mesh.triangle_mesh import TriangleMesh
 
 _SAMPLES = 600
 _FEW_SAMPLES = 40  # rank the candidates
+_SOME_SAMPLES = 120  # refine them first, since most come to nothing
 _DIRECTIONS = 1200  # on a half sphere, which puts them about four degrees apart
 _NEARLY_EIGEN = 0.012  # of the covariance's trace
 _DISTINCT = np.cos(np.radians(8))
 _MOST_CANDIDATES = 8
 _STEPS = 8
 _GAIN = 0.85  # the share of its mean distance that a step may leave to a plane that is still far from holding
+_WITHIN_NOISE = 0.01  # of the mean distance: a smaller step is the last
 _SLANT_STEP = 0.1
 _LARGE = 4.0  # squares of the limit: a larger face is checked at its middle too
 _HOPELESS = 0.02  # of the longest side: the mean distance of a candidate's image that no refinement will close
@@ -46,7 +49,8 @@ def find_mirrors(
         mirrors = trial if suits(trial) and probe.holds(trial, limit) else mirrors
     for _ in range(3 - (len(mirrors.normals) if mirrors else 0)):
         found = np.empty((0, 3)) if mirrors is None else mirrors.normals
-        trials = sorted((probe.refined(mirrors, normal, limit) for normal in probe.candidates(found)), key=probe.slant)
+        refined = (probe.refined(mirrors, normal, limit) for normal in probe.candidates(found))
+        trials = sorted(filter(None, refined), key=probe.slant)
         more = next((one for one in trials if suits(one) and probe.holds(one, limit)), None)
         if more is None:
             break
@@ -82,16 +86,15 @@ class _Probe:
 
     def __init__(self, mesh: TriangleMesh) -> None:
         self._mesh, self._closest = mesh, mesh.closest
-        corners, shares = mesh.vertices.take(mesh.faces, axis=0), mesh.areas / mesh.areas.sum()
+        shares = mesh.areas / mesh.areas.sum()
         centres = centroids(mesh.vertices, mesh.faces)
         self._centroid = shares @ centres
         # Exact for each triangle, so that it does not depend on how the surface is divided.
-        spokes = np.concatenate([corners, centres[:, None]], axis=1) - self._centroid
-        weighted = spokes * np.outer(shares, [1, 1, 1, 9])[..., None] / 12
-        self._covariance = weighted.reshape(-1, 3).T @ spokes.reshape(-1, 3)
+        spokes = as_columns(np.concatenate([mesh.vertices, centres])) - self._centroid[:, None]
+        self._covariance = spokes * np.concatenate([mesh.to_vertices @ shares / 4, 0.75 * shares]) @ spokes.T
         random = np.random.default_rng(0)
-        faces = random.choice(len(shares), _SAMPLES, p=shares)
-        self._samples = np.einsum("nc,nck->nk", random.dirichlet(np.ones(3), _SAMPLES), corners[faces])
+        corners = mesh.vertices[mesh.faces[random.choice(len(shares), _SAMPLES, p=shares)]]
+        self._samples = np.einsum("nc,nck->nk", random.dirichlet(np.ones(3), _SAMPLES), corners)
 
     def candidates(self, found: Floats) -> Iterator[Floats]:
         """Yield normals that are square to those `found` (K, 3): the axes and eigenvectors first, then the best."""
@@ -115,26 +118,17 @@ class _Probe:
                 yield left[0]
                 left = left[np.abs(left @ left[0]) < _DISTINCT]
 
-    def refined(self, known: Mirrors | None, normal: Floats, limit: float) -> Mirrors:
-        """Return the `known` planes with the best one near that normal, or one along the axes that is as good."""
+    def refined(self, known: Mirrors | None, normal: Floats, limit: float) -> Mirrors | None:
+        """Return the `known` planes with the best one near that normal, or one along the axes that is as good.
+
+        Returns None if the mean distance of its image stays above the limit.
+        """
         found, start = (np.empty((0, 3)), self._centroid) if known is None else (known.normals, known.point)
-        level, before = float(normal @ self._centroid), np.inf
-        for _ in range(_STEPS):
-            heights = self._samples @ normal - level
-            images = self._samples - 2 * heights[:, None] * normal
-            feet = self._closest.find(images, 2)
-            if (miss := feet.distance.mean()) > max(limit / 2, _GAIN * before):
-                break
-            outward, before = self._closest.normals[feet.face], miss
-            tilts = (frame(normal), cross(found[:1], normal), found[:0])[len(found)]
-            facing = outward @ normal
-            by_tilt = facing[:, None] * (self._samples @ tilts.T) + heights[:, None] * (outward @ tilts.T)
-            weights = 1 / np.hypot(feet.distance, miss + 1e-9)
-            jacobian = 2 * weights[:, None] * np.column_stack([by_tilt, -facing])
-            step = np.linalg.lstsq(jacobian, weights * dot(images - feet.points, outward), rcond=3e-3)[0]
-            normal, level = unit(normal + step[:-1] @ tilts), level + step[-1]
-            if np.abs(step).max() < 1e-7:
-                break
+        level = float(normal @ self._centroid)
+        for count in (_SOME_SAMPLES, _SAMPLES):
+            normal, level, miss = self._settled(self._samples[:count], found, normal, level, limit)
+            if miss > limit:
+                return None
 
         def with_plane(normal: Floats, level: float) -> Mirrors:
             return Mirrors(np.vstack([found, normal]), start + (level - start @ normal) * normal)
@@ -160,11 +154,42 @@ class _Probe:
 
     def copy_holds(self, mirrors: Mirrors, copy: int, limit: float) -> bool:
         """Tell whether that copy lies within the limit of the mesh: first by the samples, which settle most."""
+        if not self._lie_near(mirrors.image(self._samples, copy), limit):
+            return False
         mesh = self._mesh
-        points = np.concatenate([mesh.vertices, mesh.vertices[mesh.faces[mesh.areas > _LARGE * limit**2]].mean(axis=1)])
-        return all(
-            norm(image_offsets(one, self._closest, mirrors, copy)).max() < limit for one in (self._samples, points)
-        )
+        middles = centroids(mesh.vertices, mesh.faces.compress(mesh.areas > _LARGE * limit**2, axis=0))
+        return self._lie_near(mirrors.image(np.concatenate([mesh.vertices, middles]), copy), limit)
+
+    def _lie_near(self, points: Floats, limit: float) -> bool:
+        """A quick search can only err high, so only the points that it finds too far get a careful one."""
+        distances = self._closest.find(points, 1).distance
+        far = np.flatnonzero(distances >= limit)
+        far = far[np.argsort(-distances[far])]
+        blocks = (far[:_FEW_SAMPLES], far[_FEW_SAMPLES:])
+        return all(self._closest.find(points[rows], 12).distance.max() < limit for rows in blocks if len(rows))
+
+    def _settled(
+        self, samples: Floats, found: Floats, normal: Floats, level: float, limit: float
+    ) -> tuple[Floats, float, float]:
+        """The plane after iterated closest points, and the mean distance of the image, or zero while it moves on."""
+        before = np.inf
+        for _ in range(_STEPS):
+            heights = samples @ normal - level
+            images = samples - 2 * heights[:, None] * normal
+            feet = self._closest.find(images, 2)
+            if (miss := feet.distance.mean()) > max(limit / 2, _GAIN * before):
+                return normal, level, miss
+            outward, before = self._closest.normals[feet.face], miss
+            tilts = (frame(normal), cross(found[:1], normal), found[:0])[len(found)]
+            facing = outward @ normal
+            by_tilt = facing[:, None] * (samples @ tilts.T) + heights[:, None] * (outward @ tilts.T)
+            weights = 1 / np.hypot(feet.distance, miss + 1e-9)
+            jacobian = 2 * weights[:, None] * np.column_stack([by_tilt, -facing])
+            step = np.linalg.lstsq(jacobian, weights * dot(images - feet.points, outward), rcond=3e-3)[0]
+            normal, level = unit(normal + step[:-1] @ tilts), level + step[-1]
+            if np.abs(step).max() < max(1e-7, _WITHIN_NOISE * miss):
+                return normal, level, miss
+        return normal, level, 0.0
 
     def _misses(self, mirrors: Mirrors) -> Floats:
         return self._closest.find(mirrors.image(self._samples, mirrors.copies // 2), 2).distance
