@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Ints
 from ..beams.beams import Beams
 from ..beams.hollowing import cut_out_struts
 from ..features.cuts import Cuts, cut_open
 from ..features.features import Features
+from ..mesh.corners import find_half_edges
+from ..mesh.triangle_mesh import all_in
 from ..prepare.thin_features import enforce_min_width
 
 
@@ -35,14 +36,14 @@ class CutMesh:
 
 def widen_thin_parts(features: Features, tolerance: float) -> tuple[Features, float]:
     """Return the features on a mesh whose slits and blades leave a surface room to turn, and the width given them."""
-    mesh = features.mesh
-    exact = features.primitive_of >= 0
-    wide, rounded = enforce_min_width(mesh, tolerance, features.held)
-    if not features or not rounded:
-        return features or Features.none(wide), rounded
-    # What was held has new numbers, but is where it was.
+    mesh, held = features.mesh, features.held
+    wide, rounded = enforce_min_width(mesh, tolerance, held)
+    if not rounded:
+        return features, rounded
+    # Faces between held vertices are as they were, and are known by their first sides.
     primitive_of = np.full(len(wide.faces), -1)
-    centres = cKDTree(wide.vertices[wide.faces].mean(axis=1), balanced_tree=False)
-    primitive_of[centres.query(mesh.vertices[mesh.faces[exact]].mean(axis=1))[1]] = features.primitive_of[exact]
-    creases = cKDTree(wide.vertices, balanced_tree=False).query(mesh.vertices[features.creases])[1]
-    return Features(wide, features.primitives, primitive_of, creases), rounded
+    rows = np.flatnonzero(all_in(wide.faces, wide.marked(np.flatnonzero(held))))
+    halves = find_half_edges(mesh.faces.T.copy(), wide.faces[rows, 0], wide.faces[rows, 1], len(held))
+    primitive_of[rows] = np.where(halves < 0, -1, features.primitive_of.take(halves, mode="wrap"))
+    creases = (np.cumsum(wide.marked(wide.faces)) - 1).take(features.creases)
+    return Features(wide.compact(), features.primitives, primitive_of, creases), rounded

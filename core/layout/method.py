@@ -1,8 +1,9 @@
 """The interface of a layout method."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Protocol, Self
 
 from ..arrays import Floats
@@ -18,6 +19,43 @@ class Preview(Protocol):
     """A stage to look at, such as `Regions`. `host/storage.py` must know its kind."""
 
     def scaled(self, factor: float, then_add: Floats | float = 0.0) -> Self: ...
+
+
+class Previews(Mapping[str, Preview]):
+    """Previews by name, each made when it is first read. A conversion to a file reads none."""
+
+    def __init__(self, **makers: Callable[[], Preview]) -> None:
+        self._makers = {name: cache(make) for name, make in makers.items()}
+
+    @classmethod
+    def changed(
+        cls, previews: Mapping[str, Preview], change: Callable[[Preview], Preview], only: Container[str] | None = None
+    ) -> Self:
+        """Return the previews, or `only` those of some names, as the function will change them."""
+
+        def maker(name: str) -> Callable[[], Preview]:
+            return lambda: change(previews[name])
+
+        return cls(**{name: maker(name) for name in previews if only is None or name in only})
+
+    def with_more(self, **makers: Callable[[], Preview]) -> Self:
+        """Return the previews with these added, or in place of those of the same names."""
+        return type(self)(**{**self._makers, **makers})
+
+    def __getitem__(self, name: str) -> Preview:
+        return self._makers[name]()
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._makers
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._makers)
+
+    def __len__(self) -> int:
+        return len(self._makers)
+
+    def __reduce__(self) -> tuple[type, tuple[dict[str, Preview]]]:
+        return dict, (dict(self),)  # the makers cannot be pickled
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

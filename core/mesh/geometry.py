@@ -85,8 +85,8 @@ def edge_length_graph(vertices: Floats, edges: Ints) -> csr_array:
 
 def neighbour_average(edges: Ints, weights: Floats, count: int) -> csr_array:
     """Return the matrix that replaces each vertex's value by the mean of its neighbours', with a weight an edge."""
-    rows = edges.ravel()
-    columns = edges[:, ::-1].ravel()
-    both = np.repeat(weights, 2)
+    ends = edges.T.astype(np.int32)
+    rows, columns, both = ends[::-1].ravel(), ends.ravel(), np.concatenate([weights, weights])
     total = np.maximum(np.bincount(rows, both, count), TINY)
-    return csr_array((both / total[rows], (rows, columns)), shape=(count, count))
+    # In this order, sorted edges give sorted rows.
+    return csr_array((both / total.take(rows), (rows, columns)), shape=(count, count))

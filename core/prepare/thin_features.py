@@ -21,6 +21,7 @@ RADIUS = 0.35  # of the tolerance: half the width that is made
 LARGEST_SHARE = 0.04  # of the area: more is a thin wall or a true gap, and the radius is halved
 _SMALLEST_RADIUS = 2e-4
 _OPPOSED = -0.6  # the cosine between the normals of two walls that face each other
+_SLACK = 0.7  # any face of the wall opposite tells the width, and the nearest takes long to be sure of
 _ROUNDS = 12
 _ATTEMPTS = 4
 _EDGE = 1.3  # radii
@@ -31,11 +32,11 @@ def enforce_min_width(mesh: TriangleMesh, tolerance: float, held: Bools) -> tupl
     """Widen the slits and thicken the blades of a manifold, by local remeshing that keeps its topology.
 
     The `held` vertices stay, with the edges and faces between them, and so does any region whose widening would make
-    faces intersect. Returns the mesh and the width that was made, which is zero if nothing changed.
+    faces intersect. Returns the mesh, in which old vertices keep their numbers though some fall out of use, and
+    the width that was made, which is zero if nothing changed.
     """
-    radius = RADIUS * tolerance
-    while radius > _SMALLEST_RADIUS:
-        is_free = ~touches(mesh.faces, held)
+    radius, is_free = RADIUS * tolerance, ~touches(mesh.faces, held)
+    while radius > _SMALLEST_RADIUS and is_free.any():
         narrow = _drop_boundary_regions(mesh, is_free & _narrow_faces(mesh, radius, np.ones_like(is_free), is_free))
         if not narrow.any():
             break
@@ -45,7 +46,7 @@ def enforce_min_width(mesh: TriangleMesh, tolerance: float, held: Bools) -> tupl
         for _ in range(_ATTEMPTS):
             wide, zone = _widen_locally(mesh, mesh.marked(mesh.faces[narrow]), held, radius)
             if not len(pairs := find_intersections(wide, zone)):
-                return wide.compact(), 2 * radius
+                return wide, 2 * radius
             narrow = _drop_regions_near(mesh, narrow, wide.vertices[wide.faces[pairs[:, 0], 0]])
             if not narrow.any():
                 break
@@ -74,7 +75,7 @@ def _widen_locally(mesh: TriangleMesh, zone: Bools, held: Bools, radius: float) 
     number = np.r_[used, len(zone) + np.arange(len(part.vertices) - len(used))]
     vertices = np.concatenate([mesh.vertices, part.vertices[len(used) :]])
     vertices[number] = part.vertices
-    whole = TriangleMesh(vertices, np.concatenate([mesh.faces[~near], number[part.faces]]))
+    whole = TriangleMesh(vertices, np.concatenate([mesh.faces.compress(~near, axis=0), number[part.faces]]))
     return whole, whole.marked(number[moved])
 
 
@@ -102,7 +103,7 @@ def _widen(mesh: TriangleMesh, zone: Bools, held: Bools, radius: float) -> tuple
 def _keep_within_reach(mesh: TriangleMesh, zone: Bools, points: Floats, reach: float) -> TriangleMesh:
     """Draw the zone's nearest vertex after each point that is out of reach. Rounding would wear a spike away."""
     used = np.flatnonzero(mesh.marked(mesh.faces))
-    distance, closest = cKDTree(mesh.vertices[used], balanced_tree=False).query(points)
+    distance, closest = nearest(cKDTree(mesh.vertices.take(used, axis=0), balanced_tree=False), points)
     closest = used[closest]
     far = np.flatnonzero((distance > reach) & (zone & ~mesh.on_border)[closest])
     furthest = argmax_by(closest[far], distance[far], len(zone))
@@ -140,17 +141,20 @@ def _missing_width(mesh: TriangleMesh, radius: float, among: Bools, reach: float
         return missing
     centres = centroids(mesh.vertices, mesh.faces.take(rows, axis=0))
     normals = unit(mesh.normals.take(rows, axis=0))
-    tree = cKDTree(np.hstack([centres, reach * normals]), balanced_tree=False)
+    tree = cKDTree(np.hstack([centres, reach * normals]), leafsize=32, balanced_tree=False)
     near = np.arange(len(rows)) if asked is None else np.flatnonzero(asked[rows])
     other = np.full(len(rows), len(rows))
-    other[near] = nearest(tree, np.hstack([centres, -reach * normals])[near], within=1.1 * reach)[1]
+    mirrored = np.hstack([centres, -reach * normals]).take(near, axis=0)
+    other[near] = nearest(tree, mirrored, within=1.1 * reach, slack=_SLACK)[1]
     near = np.flatnonzero(other < len(rows))
-    near = near[dot(normals[near], normals[other[near]]) < _OPPOSED]
-    width = dot(centres[other[near]] - centres[near], unit(normals[near] - normals[other[near]]))
+    other = other.take(near)
+    ways, back = normals.take([near, other], axis=0)
+    gaps = centres.take(other, axis=0) - centres.take(near, axis=0)
+    width = dot(gaps, unit(ways - back))
     # Walls that lie side by side and not face to face are a step.
-    aside = np.sqrt(np.maximum(norm(centres[other[near]] - centres[near]) ** 2 - width**2, 0.0))
-    size = np.sqrt(mesh.areas[rows[near]] + mesh.areas[rows[other[near]]])
-    facing = aside < np.maximum(size, radius)
+    aside = np.sqrt(np.maximum(dot(gaps, gaps) - width**2, 0.0))
+    size = np.sqrt(mesh.areas[rows[near]] + mesh.areas[rows[other]])
+    facing = (dot(ways, back) < _OPPOSED) & (aside < np.maximum(size, radius))
     missing[rows[near]] = np.where(facing, -np.sign(width) * (radius - np.abs(width) / 2).clip(0), 0.0)
     return missing
 
@@ -158,8 +162,8 @@ def _missing_width(mesh: TriangleMesh, radius: float, among: Bools, reach: float
 def _move_vertices(mesh: TriangleMesh, zone: Bools, radius: float, rounding: bool) -> TriangleMesh:
     """Push facing walls apart, round what is sharper than the radius, and even out the triangles."""
     among = touches(mesh.faces, zone)
-    near = touches(mesh.edges, zone)
-    average = neighbour_average(mesh.edges[near], np.ones(np.count_nonzero(near)), len(zone))
+    near = mesh.edges.compress(touches(mesh.edges, zone), axis=0)
+    average = neighbour_average(near, np.ones(len(near)), len(zone))
     push = mesh.to_vertices @ (_missing_width(mesh, radius, among, 3 * radius)[:, None] * mesh.normals)
     push /= (mesh.to_vertices @ mesh.areas + TINY)[:, None]
     move = 0.25 * (push + average @ push)
@@ -199,7 +203,8 @@ def _flip_obtuse(mesh: TriangleMesh, zone: Bools) -> TriangleMesh:
     points, corners = as_columns(mesh.vertices), mesh.faces.T.copy()
     twins = obtuse_edges(points, corners)
     twins = twins.compress(zone.take(corners.take(twins)).all(axis=0), axis=1)
-    return mesh.with_faces(flip_edges(points, corners, twins, 0.5).T.copy())
+    flipped = flip_edges(points, corners, twins, 0.5)
+    return mesh if flipped is corners else mesh.with_faces(flipped.T.copy())
 
 
 def _pad(zone: Bools, mesh: TriangleMesh) -> Bools:
@@ -208,4 +213,4 @@ def _pad(zone: Bools, mesh: TriangleMesh) -> Bools:
 
 
 def _grow(mesh: TriangleMesh, zone: Bools) -> Bools:
-    return mesh.marked(mesh.faces[touches(mesh.faces, zone)])
+    return mesh.marked(mesh.faces.compress(touches(mesh.faces, zone), axis=0))

@@ -14,12 +14,15 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import csr_array
 from scipy.spatial import cKDTree
 
-from ...arrays import TINY, Floats, Ints, cross, dot, unit
+from ...arrays import TINY, Floats, Ints, cross, unit
+from ...columns import as_columns, as_rows, cross_columns, dot_columns
 from ...mesh.chains import arc_lengths, at_arc_lengths
+from ...mesh.corners import side_vectors
 from ...mesh.factorisation import factorise
+from ...mesh.triangle_mesh import touches
 from .curvature import Bending
 from .curves import CurveNetwork
 
@@ -30,7 +33,8 @@ _STRONGEST_CURVATURE = 0.1  # the weight of one face, so that a sharp ridge does
 _CURVE_WEIGHT = 100.0
 _GUIDE_WEIGHT = 10.0
 _INERTIA = 0.01  # each round diffuses over about 1 / sqrt(this) faces
-_ROUNDS = 25
+_ROUNDS = 8
+_MOMENTUM = 0.8  # with which these go as far as three times as many would without
 _CURVATURE_RINGS = 16
 _RIDGE_RINGS = 8  # over more, a small ridge and the valleys beside it cancel
 
@@ -52,15 +56,16 @@ class CrossField:
     def edge_angles(self) -> Floats:
         """(3 F,) the angle from its face's direction to each half-edge."""
         mesh = self.network.features.mesh
-        sides = mesh.vertices[np.roll(mesh.faces, -1, axis=1)] - mesh.vertices[mesh.faces]
-        across = cross(self.normals, self.directions)
-        return np.arctan2(dot(sides, across[:, None]), dot(sides, self.directions[:, None])).ravel()
+        sides = side_vectors(as_columns(mesh.vertices), mesh.faces.T)
+        along = as_columns(self.directions)[:, None]
+        across = cross_columns(as_columns(self.normals)[:, None], along)
+        return as_rows(np.arctan2(dot_columns(sides, across), dot_columns(sides, along))).ravel()
 
 
 def solve_cross_field(network: CurveNetwork, guides: Sequence[Floats] = ()) -> CrossField:
     """Return the smoothest field that follows the curves and the guides (N, 3), and curvature where that is clear."""
     mesh = network.features.mesh
-    first = unit(mesh.vertices[mesh.faces[:, 1]] - mesh.vertices[mesh.faces[:, 0]])
+    first = unit(mesh.vertices.take(mesh.faces[:, 1], axis=0) - mesh.vertices.take(mesh.faces[:, 0], axis=0))
     bending = Bending(network)
     ridge_operators = bending.spread(_RIDGE_RINGS).operators()
     frames = CrossField(network, first, bending.spread(_CURVATURE_RINGS - _RIDGE_RINGS).operators(), ridge_operators)
@@ -70,23 +75,25 @@ def solve_cross_field(network: CurveNetwork, guides: Sequence[Floats] = ()) -> C
     pulls = _curvature_pulls(frames, axes) + _CURVE_WEIGHT * _curve_pulls(network, axes)
     for guide in guides:
         pulls += _GUIDE_WEIGHT * _guide_pulls(network, axes, guide)
-    solve = factorise(csr_array(_connection_laplacian(frames) + diags_array(np.abs(pulls) + _INERTIA)))
+    solve = factorise(_system(frames, np.abs(pulls) + _INERTIA), small_blocks=True)
     crosses: Crosses = solve(pulls + 1e-9).astype(np.complex128)
-    for _ in range(_ROUNDS):
-        crosses[:] = solve(pulls + _INERTIA * _normalise(crosses))
+    before = crosses
+    for round_number in range(_ROUNDS):
+        ahead = crosses + _MOMENTUM * (crosses - before) if round_number > 1 else crosses
+        before, crosses = crosses, solve(pulls + _INERTIA * _normalise(ahead)).astype(np.complex128)
     angles = np.angle(crosses)[:, None] / 4
     return replace(frames, directions=np.cos(angles) * first + np.sin(angles) * second)
 
 
-def _connection_laplacian(frames: CrossField) -> csr_array:
-    """No edge of a curve is in it, so the two sides of a crease are free of each other."""
-    mesh = frames.network.features.mesh
-    twins = mesh.twins[~frames.network.is_curve[mesh.edge_of[mesh.twins[:, 0]]]]
-    here, there = twins.T
-    count = len(mesh.faces)
-    transport = np.exp(4j * (frames.edge_angles[here] - frames.edge_angles[there]))
-    links = csr_array((transport, (here // 3, there // 3)), shape=(count, count))
-    return csr_array(diags_array(np.bincount(twins.ravel() // 3, minlength=count) * 1.0) - links - links.conj().T)
+def _system(frames: CrossField, diagonal: Floats) -> csr_array:
+    """The connection Laplacian plus a diagonal. It leaves the two sides of a curve free of each other."""
+    twins, count = frames.network.smooth_twins, len(diagonal)
+    turns = 4 * (frames.edge_angles.take(twins[0]) - frames.edge_angles.take(twins[1]))
+    transport = np.cos(turns) + 1j * np.sin(turns)
+    faces, own = twins // 3, np.arange(count)
+    values = np.concatenate([-transport, -transport.conj(), diagonal + np.bincount(faces.ravel(), minlength=count)])
+    places = np.array([np.concatenate([*ends, own]) for ends in (faces, faces[::-1])], dtype=np.int32)
+    return csr_array((values, places), shape=(count, count))
 
 
 def _curvature_pulls(frames: CrossField, axes: Crosses) -> Crosses:
@@ -106,7 +113,9 @@ def _curve_pulls(network: CurveNetwork, axes: Crosses) -> Crosses:
     ahead, behind = unit(mesh.vertices[neighbours[ways.T]] - mesh.vertices[vertices[ways.T]])
     tangents = np.zeros_like(mesh.vertices)
     tangents[vertices[ways[:, 0]]] = unit(ahead - behind)
-    pulls = (_normalise(np.einsum("fck,fk->fc", tangents[mesh.faces], axes)) ** 4).sum(axis=1)
+    near = np.flatnonzero(touches(mesh.faces, network.on_curve))
+    pulls = np.zeros(len(axes), dtype=np.complex128)
+    pulls[near] = (_normalise(np.einsum("fck,fk->fc", tangents[mesh.faces[near]], axes[near])) ** 4).sum(axis=1)
 
     halves = mesh.half_edges_on(network.is_curve)
     sides = np.diff(mesh.vertices[mesh.edges[mesh.edge_of[halves]]], axis=1)[:, 0]

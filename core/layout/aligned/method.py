@@ -9,10 +9,11 @@ from ...arrays import Floats
 from ...errors import LayoutError
 from ...features.features import Features
 from ...marks import FULL_PAINT_SHRINK
+from ...parallel import meanwhile
 from ...settings import DEFAULT_TOLERANCE
 from ..cut_mesh import widen_thin_parts
 from ..kept_features import KeptFeatures
-from ..method import Draft, LayoutMethod, Preview
+from ..method import Draft, LayoutMethod, Previews
 from ..patch_map import show_halves
 from .building import quantise
 from .cage_layout import make_layout
@@ -22,6 +23,7 @@ from .fans import measure_fans
 from .previews import show_field, show_partition
 from .relaxation import relax_cage
 from .remeshing import remesh
+from .sliding import Ground
 from .t_mesh import trace_t_mesh
 
 # Of the quads that are counted out, each of which makes four of the cage, at the default tolerance:
@@ -38,6 +40,7 @@ _TROUBLE_REACH = 0.04  # of the longest side
 class AlignedDraft(Draft):
     features: Features
     cross_field: CrossField
+    ground: Ground
 
 
 class AlignedMethod(LayoutMethod):
@@ -52,15 +55,16 @@ class AlignedMethod(LayoutMethod):
             vertices = features.mesh.vertices
             shrink = 1.0 + (FULL_PAINT_SHRINK - 1) * part.marks.paint_at(vertices)
             network = remesh(find_curve_network(features, part.pinned_among(vertices), shrink))
+            ground = meanwhile(lambda: Ground(network))
             field = solve_cross_field(network, part.marks.guides)
-        return self._draft(features, field, rounded)
+        return self._draft(features, field, ground(), rounded)
 
     def add_quads(self, draft: Draft, near: Floats) -> Draft | None:
         assert isinstance(draft, AlignedDraft)
         self._trouble = (*self._trouble, near)
-        return self._draft(draft.features, draft.cross_field, draft.rounded)
+        return self._draft(draft.features, draft.cross_field, draft.ground, draft.rounded)
 
-    def _draft(self, features: Features, field: CrossField, rounded: float) -> AlignedDraft:
+    def _draft(self, features: Features, field: CrossField, ground: Ground, rounded: float) -> AlignedDraft:
         network, marks = field.network, self.part.marks
         with self.clock.stage("tiles"):
             sized = replace(field, network=replace(network, shrink=network.shrink * self._shrink(network.features)))
@@ -73,10 +77,15 @@ class AlignedMethod(LayoutMethod):
             t_mesh = trace_t_mesh(sized, fans, _QUAD_LENGTH, _QUAD_TURN)
         with self.clock.stage("quads"):
             cage = quantise(field, fans, t_mesh)
-            layout = make_layout(cage, relax_cage(cage, field), network, features, marks, t_mesh.cell_count)
-            previews: dict[str, Preview] = {"field": show_field(field, fans), "tiles": show_partition(field, t_mesh)}
-            previews["triangles"] = show_halves(layout)
-        return AlignedDraft(layout=layout, previews=previews, rounded=rounded, features=features, cross_field=field)
+            layout = make_layout(cage, relax_cage(cage, field, ground), network, features, marks, t_mesh.cell_count)
+        previews = Previews(
+            field=lambda: show_field(field, fans),
+            tiles=lambda: show_partition(field, t_mesh),
+            triangles=lambda: show_halves(layout),
+        )
+        return AlignedDraft(
+            layout=layout, previews=previews, rounded=rounded, features=features, cross_field=field, ground=ground
+        )
 
     def _shrink(self, features: Features) -> Floats:
         """How many times shorter the quads are at each vertex, for the tolerance, the seed and the trouble so far."""

@@ -18,7 +18,7 @@ from ...mesh.sparse import scaled_rows, sparse_rows
 from ...mesh.trees import nearest
 from .cross_field import CrossField
 from .quad_cage import QuadCage
-from .sliding import SlidingCage
+from .sliding import Ground, SlidingCage
 
 _ROUNDS, _STEPS = 4, 3  # the lengths are set anew in each round
 _DAMPING = 0.1
@@ -36,9 +36,9 @@ _WIDEST_TURN = 1.0  # radians; a side that turns further is drawn shorter
 _NEXT, _BEFORE = [1, 2, 3, 0], [3, 0, 1, 2]
 
 
-def relax_cage(cage: QuadCage, field: CrossField) -> SlidingCage:
+def relax_cage(cage: QuadCage, field: CrossField, ground: Ground) -> SlidingCage:
     """Return the cage with its vertices on the mesh. Those on curves slide along them, and corners stay."""
-    sliding, corners = SlidingCage(cage, field.network), cage.quads.T.copy()
+    sliding, corners = SlidingCage(cage, ground), cage.quads.T.copy()
     start, valence = corners.ravel(), np.bincount(corners.ravel())
     alignment = _ALIGNMENT * ((valence == 4) | ~sliding.is_free)[corners].all(axis=0)
     differences = sparse_rows(np.column_stack([start, corners[_NEXT].ravel()]), np.array([-1.0, 1.0]), len(valence))

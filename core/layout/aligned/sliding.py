@@ -12,18 +12,27 @@ from .quad_cage import QuadCage
 from .side_lengths import SideLengths
 
 
+class Ground:
+    """The searches for points on a network's mesh, which is cut open along the curves, and on those curves."""
+
+    def __init__(self, network: CurveNetwork) -> None:
+        mesh = network.features.mesh
+        self.surface = FacingPoints(*cut_along(mesh, network.is_curve), network.features.primitive_of)
+        self.curve_of = network.curve_of
+        self.curves = CurvePoints(mesh.vertices[mesh.edges[network.is_curve]], self.curve_of[network.is_curve])
+
+
 class SlidingCage:
     """`points` always lie on the mesh. Corners do not move."""
 
-    def __init__(self, cage: QuadCage, network: CurveNetwork) -> None:
-        mesh, count = network.features.mesh, len(cage.vertices)
+    def __init__(self, cage: QuadCage, ground: Ground) -> None:
+        count = len(cage.vertices)
         self.quads, self.side_lengths = cage.quads, SideLengths(cage.quads, cage.is_corner)
-        self._surface = FacingPoints(*cut_along(mesh, network.is_curve), network.features.primitive_of)
-        self._curves = CurvePoints(mesh.vertices[mesh.edges[network.is_curve]], network.curve_of[network.is_curve])
+        self._surface, self._curves = ground.surface, ground.curves
         self._curve_at, region = np.full((2, count), -1)
         on_curve = cage.curve_edge >= 0
         self._curve_sides = np.flatnonzero(on_curve)
-        self._curve_at[cage.quads[on_curve]] = network.curve_of[cage.curve_edge[on_curve]]
+        self._curve_at[cage.quads[on_curve]] = ground.curve_of[cage.curve_edge[on_curve]]
         region[cage.quads] = cage.primitive_of[:, None]
         self._on_curve = (self._curve_at >= 0) & ~cage.is_corner
         self.is_free = (self._curve_at < 0) & ~cage.is_corner
