@@ -40,7 +40,7 @@ class Previews(Mapping[str, Preview]):
 
     def with_more(self, **makers: Callable[[], Preview]) -> Self:
         """Return the previews with these added, or in place of those of the same names."""
-        return type(self)(**{**self._makers, **makers})
+        return type(self)(**(self._makers | makers))
 
     def __getitem__(self, name: str) -> Preview:
         return self._makers[name]()
