@@ -16,6 +16,9 @@ WRONG_USAGE = 2
 FLAGGED = 3
 INTERRUPTED = 130
 
+FEWER_FACES = "decimate the mesh, or lower --jobs"
+COARSER = "take a coarser grid"
+
 _BAR_LENGTH = 24
 _MOST_SHOWN = 8
 _LABELS = {"read": "Reading", "write": "Writing"} | {name: stage.label for name, stage in STAGES.items()}
@@ -71,12 +74,12 @@ def complain_of_findings(subject: object, report: Report) -> None:
         complain(subject, f"{len(report.findings) - _MOST_SHOWN} more findings: --report writes them all")
 
 
-def explain(error: Exception) -> str:
-    """The cause and the remedy."""
+def explain(error: Exception, leaner: str = FEWER_FACES) -> str:
+    """The cause and the remedy. That for a lack of memory is `leaner`."""
     if isinstance(error, MeshToNurbsError):
         return str(error)
     if isinstance(error, MemoryError):
-        return "There is not enough memory: decimate the mesh, or lower --jobs"
+        return f"There is not enough memory: {leaner}"
     origin = traceback.extract_tb(error.__traceback__)[-1]
     return (
         f"Internal error ({type(error).__name__}: {error}, at {Path(origin.filename).name}:{origin.lineno}): "

@@ -114,9 +114,9 @@ def write_together(writers: dict[Path, Writer]) -> None:
             raise ExportError(str(error).replace(str(drafts[path]), str(path))) from error
 
 
-def remove_drafts(job: Job, process: int) -> None:
-    """Remove the scratch folders that the process with that number left when it was killed."""
-    for folder in {path.resolve().parent for path in job.destinations}:
+def remove_drafts(paths: list[Path], process: int) -> None:
+    """Remove the scratch folders that the process with that number left beside these files when it was killed."""
+    for folder in {path.resolve().parent for path in paths}:
         with suppress(OSError):
             for draft in folder.glob(f"{_draft_prefix(process)}*"):
                 shutil.rmtree(draft, ignore_errors=True)

@@ -5,12 +5,15 @@ import signal
 import sys
 from argparse import Namespace
 from contextlib import closing
+from functools import partial
 
 from ..core import MeshToNurbsError, Report
 from ..core.host.process import tune_process
 from .arguments import make_parser
 from .batch import Running, run_batch
+from .child import interruptibly
 from .console import (
+    COARSER,
     DONE,
     FAILED,
     FLAGGED,
@@ -20,8 +23,9 @@ from .console import (
     UsageError,
     complain,
     complain_of_findings,
+    explain,
 )
-from .job import Job, run_job
+from .job import Job, remove_drafts, run_job
 from .plan import plan_jobs
 
 
@@ -39,14 +43,14 @@ def main() -> int:
 def run(words: list[str], owns_process: bool = False) -> int:
     """Carry out a command line and return its exit code.
 
-    If it `owns_process`, even a single conversion runs in a child, which can be ended at any moment.
+    If it `owns_process`, the long part of every command runs in a child, which can be ended at any moment.
     """
     parser = make_parser()
     arguments = parser.parse_args(words)
     try:
         if arguments.command == "convert":
             return _convert(arguments, owns_process)
-        return (_demo if arguments.command == "demo" else _on_a_field)(arguments)
+        return (_demo if arguments.command == "demo" else _on_a_field)(arguments, owns_process)
     except (UsageError, MeshToNurbsError) as error:
         complain(parser.prog, error)
         return WRONG_USAGE if isinstance(error, UsageError) else FAILED
@@ -55,20 +59,21 @@ def run(words: list[str], owns_process: bool = False) -> int:
         return INTERRUPTED
 
 
-def _on_a_field(arguments: Namespace) -> int:
+def _on_a_field(arguments: Namespace, owns_process: bool) -> int:
     from . import fields  # imports scipy, which --help should not wait for
 
     try:
-        return int(getattr(fields, arguments.command)(arguments))
+        return int(getattr(fields, arguments.command)(arguments, owns_process))
     except MemoryError as error:
-        raise MeshToNurbsError("There is not enough memory: take a coarser grid") from error
+        raise MeshToNurbsError(explain(error, COARSER)) from error
 
 
-def _demo(arguments: Namespace) -> int:
+def _demo(arguments: Namespace, owns_process: bool) -> int:
     from .demo import write_demo
 
     with ProgressBar() as bar:
-        report, paths = write_demo(arguments.output, bar)
+        tidy = partial(remove_drafts, [arguments.output / "bracket.step"])
+        report, paths = interruptibly(partial(write_demo, arguments.output), bar, owns_process, tidy)
     print(f"{report}\nWrote {', '.join(map(str, paths))}", flush=True)
     return _judged("demo", report)
 

@@ -17,7 +17,7 @@ from typing import Any
 from .. import errors
 from ..errors import MeshError, MeshToNurbsError
 from ..progress import Watcher
-from .process import tune_process
+from .process import loading_for_good, tune_process
 
 _THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
@@ -107,8 +107,9 @@ class Worker:
 def _serve(folder: Path) -> None:
     _end_with_parent(folder)
     tune_process()
-    from .storage import dumps, loads
-    from .tasks import TASKS
+    with loading_for_good():
+        from .storage import dumps, loads
+        from .tasks import TASKS
 
     tempfile.tempdir = str(folder)  # so that a stopped task leaves no file elsewhere
     request = loads((folder / "request").read_bytes())
