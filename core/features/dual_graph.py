@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 
 from ..arrays import Bools, Floats, Ints, dot, norm, unit
 from ..brep.primitives import Plane, Primitive
+from ..brep.revolved import Cone, Sphere, Torus
 from ..columns import as_columns, as_rows, cross_columns, dot_columns, norm_columns, unit_columns
 from ..mesh.connectivity import components, half_edges
 from ..mesh.geometry import centroids
@@ -80,13 +81,21 @@ class DualGraph:
         """The faces in an order that is random, and always the same."""
         return np.random.default_rng(0).permutation(len(self.faces))
 
-    def distances_from(self, primitive: Primitive) -> Floats:
-        """Return each vertex's distance from the primitive. One product of matrices does most of the work."""
-        if isinstance(primitive, Plane):
-            return np.abs(primitive.axis @ self._columns[:3] - primitive.axis @ primitive.point)
+    def within(self, primitive: Primitive, band: float) -> Bools:
+        """Tell which vertices are within `band` of the primitive. One product of matrices does most of the work."""
         point, axis = primitive.point, primitive.axis
+        if isinstance(primitive, Plane):
+            return np.asarray(np.abs(axis @ self._columns[:3] - axis @ point) < band)
         level, square = np.array([[*axis, 0.0, -axis @ point], [*(-2 * point), 1.0, point @ point]]) @ self._columns
-        return np.abs(primitive.offsets_at(np.sqrt(np.abs(square - level * level)), level))
+        if not isinstance(primitive, Sphere):
+            square -= level * level
+        if isinstance(primitive, Cone):
+            return np.abs(primitive.offsets_at(np.sqrt(np.abs(square)), level)) < band
+        radius = primitive.radius
+        if isinstance(primitive, Torus):
+            square, radius = (np.sqrt(np.abs(square)) - radius) ** 2 + level * level, primitive.tube
+        inner = radius - band
+        return np.asarray((square > inner * abs(inner)) & (square < (radius + band) ** 2))
 
     @cached_property
     def _columns(self) -> Floats:

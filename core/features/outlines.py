@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import diags_array
 from scipy.spatial import cKDTree
 
 from ..arrays import Bools, Floats, Ints, cross, dot, max_by, unit
@@ -116,7 +117,7 @@ def without_rags(
     owner = sides.max(axis=1)
     is_outline = sides[:, 0] != sides[:, 1]
     flow = dual.between(1.0 * np.where(is_outline, outlines.is_ragged, ~is_barrier & (dual.sharpness < STEEP)))
-    staying = 4 - flow.sum(axis=1)
+    step = (flow + diags_array(4 - flow.sum(axis=1))) / 4
     widths = dual.widths(before + 1)[1:]
     labels = before.copy()
     for number in np.unique(owner[outlines.is_ragged]).tolist():
@@ -124,7 +125,7 @@ def without_rags(
         reach = min(max(1.2 * edge, _LEAST_BLUR), widths[number] / 3)
         share = 1.0 * (before == number)
         for _ in range(int(np.clip(8 * (reach / edge) ** 2, 2, 40))):
-            share = (staying * share + flow @ share) / 4
+            share = step @ share
         labels[(before == number) & (share < _LEVEL)] = -1
         rows = np.flatnonzero((before < 0) & ~is_strip & (share > _LEVEL))
         heights = np.abs(primitives[number].signed_distance(dual.vertices[dual.faces[rows]])).max(axis=1)
@@ -240,7 +241,8 @@ def _without_teeth(dual: DualGraph, labels: Ints, is_loose: Bools, is_firm: Bool
 
 def _inherit(dual: DualGraph, before: Outlines, labels: Ints) -> Outlines:
     """A new piece of outline is ragged, and sharp if the nearest old piece of the same primitive was."""
-    old, new = (np.sort(one[dual.links], axis=1) for one in (before.labels, labels))
+    both = before.labels[dual.links], labels[dual.links]
+    old, new = (np.array([sides.min(axis=1), sides.max(axis=1)]).T for sides in both)
     is_outline = (new[:, 0] < 0) & (new[:, 1] >= 0)
     is_new = is_outline & (old != new).any(axis=1)
     is_sharp = before.is_sharp & is_outline

@@ -198,7 +198,7 @@ class RegionGrower:
         """The connected free faces in the band that face the right way, and hold the most of the region."""
         dual = self._dual
         primitive = region.primitive(dual)
-        is_near = dual.distances_from(primitive) < band
+        is_near = dual.within(primitive, band)
         a, b, c = dual.corners
         rows = np.flatnonzero(is_near.take(a) & self._is_free)
         rows = rows.compress(is_near.take(b.take(rows)) & is_near.take(c.take(rows)))

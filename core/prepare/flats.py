@@ -48,7 +48,7 @@ def find_flats(mesh: TriangleMesh) -> list[Flat]:
     flats = []
     for number in np.argsort(-areas, kind="stable")[: min(_MOST_FLATS, np.count_nonzero(areas))]:
         faces = np.flatnonzero(region == number)
-        points = mesh.vertices[np.unique(mesh.faces[faces])]
+        points = mesh.vertices.compress(mesh.marked(mesh.faces.take(faces, axis=0)), axis=0)
         plane = Plane.fit(points, mesh.normals[faces].sum(axis=0))
         error = float(np.abs(plane.signed_distance(points)).max())
         if error < EXACT * np.sqrt(2 * areas[number] / len(faces)):
@@ -65,9 +65,12 @@ def find_grid(mesh: TriangleMesh, flats: list[Flat]) -> Grid | None:
     if not tilings:
         return None
 
+    normals = np.array([flat.plane.axis for flat in flats])
+    areas = np.array([mesh.areas[flat.faces].sum() for flat in flats])
+
     def score(tiling: tuple[Floats, Floats]) -> tuple[bool, float]:
         axes, sides = tiling
-        area = sum(mesh.areas[flat.faces].sum() for flat in flats if is_along(flat.plane, axes))
+        area = areas @ _are_along(normals, axes)
         return bool(np.ptp(sides) < _EQUAL * sides[0]), round(float(area), 6)
 
     axes, sides = max(tilings, key=score)
@@ -87,7 +90,11 @@ def find_grid(mesh: TriangleMesh, flats: list[Flat]) -> Grid | None:
 
 def is_along(plane: Plane, axes: Floats) -> bool:
     """Tell whether the plane's normal is one of the axes (3, 3), either way."""
-    return bool(np.sort(np.abs(axes @ plane.axis))[1] < 2 * EXACT)
+    return bool(_are_along(plane.axis, axes))
+
+
+def _are_along(normals: Floats, axes: Floats) -> Bools:
+    return np.asarray(np.sort(np.abs(normals @ axes.T))[..., 1] < 2 * EXACT)
 
 
 def faces_on(mesh: TriangleMesh, plane: Plane, cell: float) -> Bools:

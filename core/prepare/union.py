@@ -1,7 +1,8 @@
 """The exact union of shells that overlap, or that stand on each other."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
-from manifold3d import Manifold, Mesh64, OpType
 
 from ..arrays import Bools, Ints, argmax_by, dot, unit
 from ..mesh.connectivity import components, pair_keys
@@ -12,6 +13,9 @@ from .holes import add_lids, find_holes
 from .log import BeyondRepair, Log
 from .pieces import FLAT, against_neighbours, enclosing_pieces, nested_pieces
 from .self_intersections import PRECISION
+
+if TYPE_CHECKING:
+    from manifold3d import Manifold
 
 _OVERLAP = 1e-10  # well above the precision of the Boolean
 _UNDER_A_LID = 10 * PRECISION  # so that a lid which lies on a surface counts as buried
@@ -120,6 +124,8 @@ def _pressed_together(shells: TriangleMesh, pairs: Ints) -> TriangleMesh:
 
 def _union(shells: TriangleMesh, members: Bools, is_cavity: Bools, hollows: Ints) -> TriangleMesh | None:
     """None if the members touch only in edges or points."""
+    from manifold3d import Manifold, OpType  # late, as in `_solid`
+
     solids = [
         Manifold.batch_boolean(
             [_solid(shells, piece) for piece in (outer, *hollows[hollows[:, 1] == outer, 0])], OpType.Subtract
@@ -135,8 +141,10 @@ def _union(shells: TriangleMesh, members: Bools, is_cavity: Bools, hollows: Ints
     return TriangleMesh(np.array(made.vert_properties[:, :3]), made.tri_verts.astype(np.int64))
 
 
-def _solid(shells: TriangleMesh, piece: int) -> Manifold:
+def _solid(shells: TriangleMesh, piece: int) -> "Manifold":
     """The inside of a closed piece, whichever way that faces."""
+    from manifold3d import Manifold, Mesh64  # few meshes have shells that meet
+
     shell = shells.without(shells.piece_of != piece).compact()
     faces = shell.faces if shells.volumes[piece] > 0 else shell.faces[:, ::-1]
     return Manifold(Mesh64(np.ascontiguousarray(shell.vertices), faces.astype(np.uint64, order="C")))

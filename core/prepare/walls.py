@@ -102,7 +102,7 @@ def is_thin_sheet(walls: WallFaces) -> bool:
 
 def is_outermost(mesh: TriangleMesh, plane: Plane, cell: float) -> bool:
     """Tell whether the whole mesh lies behind the plane."""
-    return bool(plane.signed_distance(mesh.vertices).max() < 2 * EXACT * cell)
+    return bool((mesh.vertices @ plane.axis).max() - plane.point @ plane.axis < 2 * EXACT * cell)
 
 
 def _sides_of_box(mesh: TriangleMesh, grid: Grid) -> list[Flat]:
@@ -145,12 +145,14 @@ def _without_steps(mesh: TriangleMesh, plane: Plane, own: Bools, grid: Grid) -> 
     outermost = is_outermost(mesh, plane, grid.cell)
     if outermost and not grid.is_quantised:
         return _cut_off(mesh, own, _CLEAR)
+    least = max(LEAST_INNER_CELLS * grid.cell**2, LEAST_INNER_SHARE * mesh.areas.sum())
+    if not outermost and mesh.areas[own].sum() < least:
+        return np.zeros_like(own)
     near = all_in(mesh.faces, np.abs(plane.signed_distance(mesh.vertices)) < STEP * grid.cell)
     group = mesh.pieces_among(np.flatnonzero(near))
-    seen_from_above = (mesh.normals[near] @ plane.axis).clip(0)
+    seen_from_above = (mesh.normals.compress(near, axis=0) @ plane.axis).clip(0)
     flat, terrace = (np.bincount(group, seen_from_above * faces) for faces in (own[near], ~own[near]))
     if outermost:
         is_clear = (terrace < MOST_TERRACE * flat) & (flat >= LEAST_CELLS * grid.cell**2)
         return own & is_clear.any()
-    least = max(LEAST_INNER_CELLS * grid.cell**2, LEAST_INNER_SHARE * mesh.areas.sum())
     return own & _among(near, ((terrace < MOST_INNER_TERRACE * flat) & (flat >= least))[group])

@@ -6,9 +6,9 @@ import numpy as np
 
 from ..arrays import expand
 from .mesh_file import MeshFile, damaged, faces_of
-from .text import blocks_of_rows, plain_text
+from .text import COMMENTS, blocks_of_rows, plain_text
 
-_IGNORED = re.compile(rb"#.*|/\S*")  # comments, and a corner's texture and normal numbers
+_OTHER_NUMBERS = re.compile(rb"/\S*")  # of a corner's texture and normal
 _CONTINUED = re.compile(rb"^[ \t]*[vf][ \t](?:[^\n#]*\\[ \t]*\n)+.*", re.MULTILINE)
 
 
@@ -23,7 +23,7 @@ def read_obj(data: bytes) -> MeshFile:
     count = 0
     highest = 0
     line_of_highest = 0
-    for rows in blocks_of_rows(text, _IGNORED):
+    for rows in blocks_of_rows(text, (COMMENTS, _OTHER_NUMBERS)):
         is_vertex = rows.start_with(b"v")
         is_face = rows.start_with(b"f")
         points.append(rows[is_vertex].points(1))

@@ -18,7 +18,7 @@ def read_off(data: bytes) -> MeshFile:
     keyword = _KEYWORD.match(text)
     if not keyword:
         raise MeshError("The file is not a text OFF file in three dimensions: check its suffix, or export it as PLY")
-    blocks = blocks_of_rows(text, COMMENTS, keyword.end())
+    blocks = blocks_of_rows(text, [COMMENTS], keyword.end())
     rows = next(blocks, None)
     if rows is None:
         raise damaged("The file is cut short inside its header")

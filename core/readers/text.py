@@ -5,7 +5,7 @@ Keywords and numbers are ASCII in every format, so the code page of names and co
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -42,7 +42,8 @@ def plain_text(data: bytes) -> bytes:
     if b"\0" in text:
         raise damaged("The file holds binary data where text belongs")
     for old, new in ((b"\r\n", b"\n"), (b"\r", b"\n"), (codecs.BOM_UTF8, b""), ("\xa0".encode(), b" ")):
-        text = text.replace(old, new)
+        if old[0] in text:  # a search for one byte is far faster
+            text = text.replace(old, new)
     return text
 
 
@@ -94,14 +95,16 @@ class Rows:
             raise damaged(f"Line {self.lines[faulty.argmax()]} {fault}")
 
 
-def blocks_of_rows(text: bytes, ignored: re.Pattern[bytes] | None = None, start: int = 0) -> Iterator[Rows]:
-    """Yield the rows of `text[start:]` in blocks, without what `ignored` matches inside a line."""
+def blocks_of_rows(text: bytes, ignored: Sequence[re.Pattern[bytes]] = (), start: int = 0) -> Iterator[Rows]:
+    """Yield the rows of `text[start:]` in blocks, without what the `ignored` patterns match inside a line."""
     line = 1 + text.count(b"\n", 0, start)
     while start < len(text):
         end = text.find(b"\n", start + _BLOCK_BYTES) + 1 or len(text)
-        block = (ignored.sub(b"", text[start:end]) if ignored else text[start:end]).lower()
+        block = text[start:end].lower()
+        for pattern in ignored:  # one at a time, each is sought by its first letter, which is far faster
+            block = pattern.sub(b"", block)
         codes = np.frombuffer(b" " + block, np.uint8)
-        space = _IS_SPACE[codes]
+        space = _IS_SPACE.take(codes)
         breaks = np.flatnonzero(codes == ord("\n"))
         word_lines = np.searchsorted(breaks, np.flatnonzero(space[:-1] & ~space[1:]), side="right")
         first = np.flatnonzero(np.diff(word_lines, prepend=-1))

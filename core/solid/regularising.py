@@ -113,7 +113,10 @@ class _Problem:
         """The angle by which each axis can turn before the vertices notice, whatever the other numbers do."""
         gradients = self._measure(self.rows)[1]
         products = (gradients[:, :, None] * gradients[:, None]).reshape(len(gradients), -1)
-        grams = sum_by(self._face, products, len(self.rows)).reshape(-1, WIDTH, WIDTH) / self._counts[:, None, None]
+        grams = (
+            np.add.reduceat(products, np.cumsum(self._counts) - self._counts).reshape(-1, WIDTH, WIDTH)
+            / self._counts[:, None, None]
+        )
         grams[:, AXIS, AXIS] += self.rows[:, AXIS, None] * self.rows[:, None, AXIS]
         variances = np.einsum("saa->s", np.linalg.inv(grams + 1e-12 * np.eye(WIDTH))[:, AXIS, AXIS])
         return (self._precision * np.sqrt(np.abs(variances))).clip(None, self._looseness.largest_doubt)

@@ -8,7 +8,7 @@ from ..arrays import Bools, Floats, Ints, max_by
 from ..features.features import Features
 from ..mesh.connectivity import components
 from ..mesh.mirrors import Mirrors
-from ..mesh.triangle_mesh import TriangleMesh, has_three_corners
+from ..mesh.triangle_mesh import TriangleMesh, has_three_corners, touches
 from ..prepare.collapse import collapse, collapsible, disjoint
 
 ON_A_PLANE = 1e-11  # of the longest side
@@ -28,16 +28,13 @@ def cut_sector(features: Features, mirrors: Mirrors, band: float, longest: float
     for mirror in mirrors.each():
         mesh = features.mesh
         heights = mirror.heights(mesh.vertices)[:, 0]
-        ends = heights[mesh.edges]
-        is_along = features.is_curve & (np.abs(ends) < band).all(axis=1) & (np.ptp(ends, axis=1) < mesh.lengths / 2)
+        start, end = heights.take(mesh.edges.T)
+        is_in_band = np.maximum(np.abs(start), np.abs(end)) < band
+        is_along = features.is_curve & is_in_band & (np.abs(start - end) < mesh.lengths / 2)
         vertices = mesh.vertices - np.outer(heights * mesh.marked(mesh.edges[is_along]), mirror.normals[0])
         creases = np.concatenate([creases, vertices[mesh.edges[is_along & features.is_crease]]])
         features = clip(replace(features, mesh=mesh.moved_to(vertices)), mirror)
-    for _ in range(_MOST_ROUNDS):
-        if (closed := _close_slivers(features, mirrors, longest)) is None:
-            break
-        features = closed
-    return _one_region_each(features), creases
+    return _one_region_each(_without_slivers(features, mirrors, longest)), creases
 
 
 def clip(features: Features, mirror: Mirrors) -> Features:
@@ -49,7 +46,7 @@ def clip(features: Features, mirror: Mirrors) -> Features:
     divided = features.divided(np.divide(start, start - end, out=np.full(len(start), np.nan), where=crosses))[0]
     vertices, faces = divided.mesh.vertices, divided.mesh.faces
     vertices[len(heights) :] -= _LIFT * mirror.normals[0]
-    kept = np.pad(heights > 0, (0, len(vertices) - len(heights)))[faces].any(axis=1)
+    kept = touches(faces, np.pad(heights > 0, (0, len(vertices) - len(heights))))
     return _compact(divided, TriangleMesh(vertices, faces[kept]), kept, divided.creases)
 
 
@@ -60,8 +57,31 @@ def _compact(features: Features, mesh: TriangleMesh, kept: Bools, creases: Ints)
     return Features(mesh.compact(), features.primitives, features.primitive_of[kept], (np.cumsum(used) - 1)[creases])
 
 
-def _close_slivers(features: Features, mirrors: Mirrors, longest: float) -> Features | None:
-    """Collapse short edges at the planes. No vertex leaves its planes or its curve."""
+def _without_slivers(features: Features, mirrors: Mirrors, longest: float) -> Features:
+    """Only the faces near the planes are worked on: two rings round every vertex that a collapse can involve."""
+    mesh = features.mesh
+    is_near = (mirrors.heights(mesh.vertices) < max(longest, _SPECK) + ON_A_PLANE).any(axis=1)
+    is_worked = touches(mesh.faces, mesh.marked(mesh.faces.compress(touches(mesh.faces, is_near), axis=0)))
+    rim = replace(features, mesh=mesh.without(~is_worked), primitive_of=features.primitive_of[is_worked])
+    number = np.arange(len(mesh.vertices))
+    for _ in range(_MOST_ROUNDS):
+        if (merged := _close_slivers(rim, mirrors, longest)) is None:
+            break
+        number, rim = merged[number], _merged(rim, merged)
+    features = _merged(features, number)
+    return _compact(features, features.mesh, np.ones(len(features.primitive_of), dtype=bool), features.creases)
+
+
+def _merged(features: Features, number: Ints) -> Features:
+    """The features with each vertex replaced by the one of that number."""
+    faces, creases = number.take(features.mesh.faces), number[features.creases]
+    kept = has_three_corners(faces)
+    mesh = features.mesh.with_faces(faces.compress(kept, axis=0))
+    return Features(mesh, features.primitives, features.primitive_of[kept], creases[creases[:, 0] != creases[:, 1]])
+
+
+def _close_slivers(features: Features, mirrors: Mirrors, longest: float) -> Ints | None:
+    """What each vertex becomes as short edges at the planes collapse. No vertex leaves its planes or its curve."""
     mesh = features.mesh
     on_planes = np.abs(mirrors.heights(mesh.vertices)) < ON_A_PLANE
     is_curve = features.is_curve | ((mesh.degree == 1) & ~on_planes[mesh.edges].all(axis=1).any(axis=1))
@@ -81,11 +101,10 @@ def _close_slivers(features: Features, mirrors: Mirrors, longest: float) -> Feat
     if not len(pairs):
         return None
     pairs = pairs[disjoint(pairs, len(ways))]
-    collapsed, done = collapse(mesh, pairs, mesh.vertices[pairs[:, 0]])
+    done = collapse(mesh, pairs, mesh.vertices[pairs[:, 0]])[1]
     number = np.arange(len(ways))
     number[pairs[done, 1]] = pairs[done, 0]
-    kept = has_three_corners(number[mesh.faces])
-    return _compact(features, collapsed, kept, number[features.creases]) if done.any() else None
+    return number if done.any() else None
 
 
 def _one_region_each(features: Features) -> Features:

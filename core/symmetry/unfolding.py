@@ -4,6 +4,7 @@ Each plane doubles them. Quad q of copy g is quad g Q + q, and the sector's corn
 """
 
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ..brep.topology import QuadTopology
 from ..layout.aligned.cage_layout import CageLayout
 from ..layout.aligned.previews import FieldPreview
 from ..layout.kept_features import Omissions
-from ..layout.method import Draft, Preview
+from ..layout.method import Draft, Preview, Previews
 from ..layout.patch_map import show_halves
 from ..layout.stages import Layout, Regions
 from ..mesh.closest import ClosestPoints
@@ -33,11 +34,9 @@ _STRAIGHT = np.radians(25)  # a curve that turns by less than twice this at a pl
 def unfold_draft(draft: Draft, sector: Sector) -> Draft:
     """Return the draft of the whole part. Its tiles can be looked at, but no run can go on from them."""
     layout, mirrors = unfold_layout(draft.layout, sector), sector.whole.mirrors
-    previews = dict(draft.previews)
-    for mirror in mirrors.each():
-        previews = {name: _doubled_preview(preview, mirror) for name, preview in previews.items()}
+    previews = Previews.changed(draft.previews, lambda preview: reduce(_doubled_preview, mirrors.each(), preview))
     if layout.tags.block_of is not None:  # then the triangles are halves of patches, which may span a plane
-        previews["triangles"] = show_halves(layout)
+        previews = previews.with_more(triangles=lambda: show_halves(layout))
     return Draft(layout=replace(layout, omissions=_unfolded_omissions(layout.omissions, sector)), previews=previews)
 
 
