@@ -3,23 +3,18 @@
 import numpy as np
 
 from ..arrays import Floats
+from ..columns import as_rows
 from .brep import Brep
 
 
 def patch_boxes(brep: Brep) -> tuple[Floats, Floats]:
     """Return the lowest and the highest coordinates, each (Q, 3), of each patch's control points."""
-    low, high = np.empty((2, len(brep.patches), 3))
-    for group in brep.groups:
-        low[group.members] = group.points.min(axis=(1, 2))
-        high[group.members] = group.points.max(axis=(1, 2))
-    return low, high
+    return as_rows(brep.boxes[0]), as_rows(brep.boxes[1])
 
 
 def control_box(brep: Brep) -> tuple[Floats, Floats]:
     """Return the lowest and the highest coordinates, each (3,), of all control points."""
-    # A long row is reduced many times as fast as a long column.
-    rows = np.concatenate([group.points.reshape(-1, 3) for group in brep.groups]).T.copy()
-    return rows.min(axis=1), rows.max(axis=1)
+    return brep.boxes[0].min(axis=1), brep.boxes[1].max(axis=1)
 
 
 def longest_side(brep: Brep) -> float:

@@ -69,8 +69,17 @@ class Brep:
     @cached_property
     def precision(self) -> float:
         """The distance below which a change of shape is only rounding."""
-        points = np.concatenate([group.points.reshape(-1, 3) for group in self.groups])
-        return float(_PRECISION * np.ptp(points, axis=0).max() + _ROUNDING * np.abs(points).max())
+        low, high = self.boxes[0].min(axis=1), self.boxes[1].max(axis=1)
+        return float(_PRECISION * (high - low).max() + _ROUNDING * max(high.max(), -low.min()))
+
+    @cached_property
+    def boxes(self) -> Floats:
+        """The lowest and the highest coordinates (2, 3, Q) of each patch's control points."""
+        boxes = np.empty((2, 3, len(self.patches)))
+        for group in self.groups:
+            points = group.columns.reshape(3, -1, len(group.members))
+            boxes[0][:, group.members], boxes[1][:, group.members] = points.min(axis=1), points.max(axis=1)
+        return boxes
 
     @cached_property
     def groups(self) -> tuple[PatchGroup, ...]:
@@ -92,8 +101,10 @@ class Brep:
 
     def groups_among(self, patches: Ints) -> list[PatchGroup]:
         """Return the groups, restricted to these patches."""
-        parts = ((group, np.isin(group.members, patches)) for group in self.groups)
-        return [one[own] for one, own in parts if own.any()]
+        is_wanted = np.zeros(len(self.patches), dtype=bool)
+        is_wanted[patches] = True
+        parts = ((group, is_wanted[group.members]) for group in self.groups)
+        return [one if own.all() else one[own] for one, own in parts if own.any()]
 
     @cached_property
     def corners(self) -> Floats:

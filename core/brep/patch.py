@@ -6,6 +6,7 @@ which is counter-clockwise seen from outside: Su x Sv points out of the material
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product, repeat
 from math import comb
 
@@ -78,7 +79,14 @@ class PatchGroup:
     nets: Floats  # the same, or with weights the homogeneous points
 
     def __getitem__(self, chosen: Bools) -> "PatchGroup":
-        return PatchGroup(self.u, self.v, self.members[chosen], self.points[chosen], self.nets[chosen])
+        points = self.points.compress(chosen, axis=0)
+        nets = points if self.nets.shape[-1] == 3 else self.nets[chosen]
+        return PatchGroup(self.u, self.v, self.members[chosen], points, nets)
+
+    @cached_property
+    def columns(self) -> Floats:
+        """The control points as (3, u.size, v.size, P), so that each operation runs along all members at once."""
+        return np.ascontiguousarray(self.points.transpose(3, 1, 2, 0))
 
     def grid(self, u: Floats, v: Floats, du: int = 0, dv: int = 0) -> Floats:
         """Return `Patch.grid` of each member, as (P, M, N, 3)."""

@@ -131,14 +131,14 @@ class Inspector:
     def measure(self, brep: Brep, with_crossings: bool = False) -> Fit:
         """Return the model with its distances and folds, and on request the patches that cut through each other."""
         changed = self._measured.update(brep)
-        self.has_changed = np.isin(np.arange(len(brep.patches)), changed)
+        self.has_changed = np.bincount(changed, minlength=len(brep.patches)) > 0
         around = np.flatnonzero(brep.topology.touching(changed))  # a fold may be spread over neighbours
         faults = meanwhile(partial(self._find_faults, brep, around, with_crossings))
-        gaps = self._meter.gaps(brep, changed)
+        gaps = self._meter.gaps(brep, changed, self._tolerance)
         before, self._largest = self._largest, gaps.largest_by_patch(len(brep.patches))
-        stale = np.union1d(changed, np.flatnonzero(np.abs(self._largest - before) > 0.01 * self._tolerance))
-        peaks = self._meter.hausdorff_samples(brep, self._tolerance, stale)
-        old = self._peaks[~np.isin(self._peaks.patch, stale)]
+        is_stale = self.has_changed | (np.abs(self._largest - before) > 0.01 * self._tolerance)
+        peaks = self._meter.hausdorff_samples(brep, self._tolerance, np.flatnonzero(is_stale))
+        old = self._peaks[~is_stale[self._peaks.patch]]
         # A point of the mesh that was far from every patch may now be near a changed one.
         is_far = old.from_mesh & (old.distance > _FAR * self._tolerance)
         self._peaks = Deviations.joined(old[~is_far], self._meter.to_model(brep, old.mesh_point[is_far]), peaks)
@@ -175,9 +175,12 @@ class _Seen:
         for group in brep.groups:
             points = group.points.copy()
             members, before = self._groups.get((group.u, group.v), (group.members[:0], points[:0]))
-            _, new, old = np.intersect1d(group.members, members, assume_unique=True, return_indices=True)
-            is_same = np.abs(points[new] - before[old]).max(axis=(1, 2, 3)) < _UNCHANGED
-            points[new[is_same]] = before[old[is_same]]  # so that small moves add up
+            row_of = np.full(len(is_changed), -1)
+            row_of[members] = np.arange(len(members))
+            new = np.flatnonzero(row_of[group.members] >= 0)
+            before = before.take(row_of[group.members[new]], axis=0)
+            is_same = (np.abs(points.take(new, axis=0) - before) < _UNCHANGED).all(axis=(1, 2, 3))
+            points[new[is_same]] = before.compress(is_same, axis=0)  # so that small moves add up
             is_changed[group.members[new[is_same]]] = False
             groups[group.u, group.v] = group.members, points
         self._groups = groups

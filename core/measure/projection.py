@@ -1,14 +1,16 @@
 """Closest points on the patches."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import TINY, Bools, Floats, Ints, cross, dot, norm, unit
+from ..arrays import TINY, Floats, Ints
 from ..brep.brep import Brep
 from ..brep.patch import SQUARE
-from ..mesh.trees import nearest
+from ..columns import as_columns, as_rows, cross_columns, dot_columns, norm_columns, unit_columns
+from ..mesh.trees import VoxelHash, nearest, quick_tree
 from .grids import FRAME, Grids
 
 __all__ = ["FRAME", "PatchFootPoints", "Projector", "invert_points", "newton_step"]
@@ -16,12 +18,15 @@ __all__ = ["FRAME", "PatchFootPoints", "Projector", "invert_points", "newton_ste
 _CANDIDATES = 3
 _WIDE_CANDIDATES = 48
 _RETRIES = 5
-_LEAF = 32  # points of a k-d tree; these are built more often than they are searched
+_MOST_FRESH = 0.3  # of the seeds, that are in a second tree before one is built for all
+_ROUGH_STEPS = 2
 _MOST_PATTERN_POINTS = 40
 _SQUARE_ENOUGH = 0.07  # the sine off the normal, at which a distance is a quarter of a percent too long
 _LONGEST_STEP = 0.25
 _PATTERN_STEPS = 5
-_STENCIL = np.mgrid[-2:3, -2:3].reshape(2, -1).T
+_STENCIL = np.mgrid[-2:3, -2:3].reshape(2, -1)
+_CORNERS = as_columns(SQUARE)
+_ALONG = np.roll(_CORNERS, -1, axis=1) - _CORNERS
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +39,10 @@ class PatchFootPoints:
     normals: Floats  # (N, 3)
     distance: Floats  # (N,)
 
-    def adopt(self, rows: Ints, other: "PatchFootPoints") -> Bools:
-        """Overwrite `rows` with the foot points of `other` that are closer, and return the mask of those."""
-        closer = other.distance < self.distance[rows]
-        self.replace(rows[closer], other.at(np.flatnonzero(closer)))
-        return closer
+    def adopt(self, rows: Ints, other: "PatchFootPoints") -> None:
+        """Overwrite `rows` with the foot points of `other` that are closer."""
+        closer = np.flatnonzero(other.distance < self.distance[rows])
+        self.replace(rows[closer], other.at(closer))
 
     def at(self, rows: Ints) -> "PatchFootPoints":
         return PatchFootPoints(*(values.take(rows, axis=0) for values in vars(self).values()))
@@ -61,100 +65,163 @@ class Projector:
     def __init__(self, brep: Brep, among: Ints | None = None, *, seeds: Grids | None = None) -> None:
         self.brep = brep
         self.seeds = seeds or Grids.on(brep, among)
-        self._tree = cKDTree(self.seeds.points, _LEAF, balanced_tree=False, compact_nodes=False)
+        self._trees: list[tuple[cKDTree, Ints]] = []  # with the row of each point in `seeds`, or -1 if it is gone
+
+    def update(self, brep: Brep, changed: Ints) -> tuple[Ints, Grids]:
+        """Turn to a model that differs in these patches. Returns the rows of the seeds kept, and those appended."""
+        is_changed = np.zeros(len(brep.patches), dtype=bool)
+        is_changed[changed] = True
+        kept, fresh = np.flatnonzero(~is_changed[self.seeds.patch]), Grids.on(brep, changed)
+        row_of = np.full(len(self.seeds.patch) + 1, -1)  # the last entry serves the row -1
+        row_of[kept] = np.arange(len(kept))
+        self.brep, self.seeds = brep, self.seeds.at(kept).joined(fresh)
+        vars(self).pop("_hash", None)
+        if self._trees:
+            tree, rows = self._trees[0][0], row_of[self._trees[0][1]]
+            others = np.arange(np.count_nonzero(rows >= 0), len(self.seeds.patch))
+            is_few = len(others) < _MOST_FRESH * len(self.seeds.patch)
+            self._trees = [(tree, rows), *([self._tree_of(others)] if len(others) else [])] if is_few else []
+        return kept, fresh
 
     def project(self, points: Floats, steps: int = 4) -> PatchFootPoints:
         """Return the foot points of points (N, 3), each from the most promising of its nearest seeds.
 
         On a thin wall the very nearest seed may be on the other side.
         """
-        return self._from_seeds(points, self._choose_seeds(points, _CANDIDATES, 0.5), steps)
+        columns = as_columns(points)
+        return self._from_seeds(columns, self._choose_seeds(columns, *self._nearest(points, _CANDIDATES), 0.5), steps)
 
-    def _choose_seeds(self, points: Floats, candidates: int, slope: float) -> Ints:
-        reach, seeds = nearest(self._tree, points, min(candidates, self._tree.n))
-        height = dot(points[:, None] - self.seeds.points.take(seeds, axis=0), self.seeds.normals.take(seeds, axis=0))
-        return seeds[np.arange(len(points)), (np.abs(height) + slope * reach).argmin(axis=1)]
+    def estimate(self, points: Floats, enough: float, start: PatchFootPoints | None = None) -> PatchFootPoints:
+        """Return points of the model that are mostly the feet, or else within `enough`, but at times far from either.
+
+        They come from few steps that start at the feet `start` or at a guess, and so cost far less than `project`.
+        """
+        columns = as_columns(points)
+        if start:
+            return _invert(self.brep, columns, start.patch.copy(), as_columns(start.uv), _ROUGH_STEPS, enough)
+        return self._from_seeds(columns, self._hash.guess(columns), _ROUGH_STEPS, enough)
 
     def improve(self, points: Floats, feet: PatchFootPoints, rows: Ints) -> None:
         """Search again for those `rows` of the points from many seeds, and update `feet` in place."""
-        seeds = self._tree.query(points[rows], min(3 * _RETRIES, self._tree.n))[1][:, ::3]
-        seeds[:, -1] = self._choose_seeds(points[rows], _WIDE_CANDIDATES, 0.03)  # round a sharp edge
-        tried = self._from_seeds(np.repeat(points[rows], seeds.shape[1], axis=0), seeds.ravel(), 6)
-        best = seeds.shape[1] * np.arange(len(rows)) + tried.distance.reshape(seeds.shape).argmin(axis=1)
-        feet.adopt(rows, tried.at(best))
+        reach, near = self._nearest(points[rows], _WIDE_CANDIDATES)
+        seeds, columns = near[: 3 * _RETRIES : 3].copy(), as_columns(points[rows])
+        seeds[-1] = self._choose_seeds(columns, reach, near, 0.03)  # round a sharp edge
+        tried = self._from_seeds(np.tile(columns, len(seeds)), seeds.ravel(), 6)
+        feet.adopt(
+            rows, tried.at(len(rows) * tried.distance.reshape(seeds.shape).argmin(axis=0) + np.arange(len(rows)))
+        )
         self._pattern_search(points, feet, rows[np.argsort(-feet.distance[rows])[:_MOST_PATTERN_POINTS]])
+
+    @cached_property
+    def _hash(self) -> VoxelHash:
+        return VoxelHash(self.seeds.frames[0], max(float(self.seeds.sides().mean()), 1e-9))
+
+    def _tree_of(self, rows: Ints) -> tuple[cKDTree, Ints]:
+        return quick_tree(as_rows(self.seeds.frames[0].take(rows, axis=1))), rows
+
+    def _nearest(self, points: Floats, count: int) -> tuple[Floats, Ints]:
+        """The distances and the rows, both (count, N), of the nearest seeds."""
+        self._trees = self._trees or [self._tree_of(np.arange(len(self.seeds.patch)))]
+        reaches, seeds = [], []
+        for tree, row_of in self._trees:
+            reach, numbers = nearest(tree, points, min(count, tree.n))
+            reaches.append(reach.T)
+            seeds.append(row_of.take(numbers.T))
+        if len(seeds) == 1:
+            return reaches[0], seeds[0]
+        rows = np.concatenate(seeds)
+        reach = np.where(rows < 0, np.inf, np.concatenate(reaches))
+        order = reach.argsort(axis=0, kind="stable")[:count], np.arange(len(points))
+        return reach[order], rows[order]
+
+    def _choose_seeds(self, points: Floats, reach: Floats, seeds: Ints, slope: float) -> Ints:
+        at, du, dv = self.seeds.frames.take(seeds, axis=2)
+        height = dot_columns(points[:, None] - at, unit_columns(cross_columns(du, dv)))
+        return seeds[(np.abs(height) + slope * reach).argmin(axis=0), np.arange(seeds.shape[1])]
 
     def _pattern_search(self, points: Floats, feet: PatchFootPoints, rows: Ints) -> None:
         """Without derivatives, which mislead at a sharp ridge."""
-        spans = np.empty((len(self.brep.patches), 2))
+        spans = np.empty((2, len(self.brep.patches)))
         for group in self.brep.groups:
-            spans[group.members] = group.u.spans, group.v.spans
-        reach = 0.25 / spans[feet.patch[rows]]
-        patch = np.repeat(feet.patch[rows], len(_STENCIL))
+            spans[:, group.members] = [[group.u.spans], [group.v.spans]]
+        reach, middle, each = 0.25 / spans[:, feet.patch[rows]], feet.uv[rows].T, np.arange(len(rows))
+        patch, targets = np.repeat(feet.patch[rows], _STENCIL.shape[1]), points[rows].T[:, :, None]
         for _ in range(_PATTERN_STEPS):
-            uv = (feet.uv[rows, None] + reach[:, None] * _STENCIL).clip(0, 1)
-            at = self.brep.evaluate(patch, uv.reshape(-1, 2))[0].reshape(len(rows), len(_STENCIL), 3)
-            distance = norm(at - points[rows, None])
-            each = np.arange(len(rows))
+            uv = (middle[:, :, None] + reach[:, :, None] * _STENCIL[:, None]).clip(0, 1)
+            at = self.brep.evaluate_columns(patch, uv.reshape(2, -1)).reshape(3, len(rows), -1)
+            distance = norm_columns(at - targets)
             best = distance.argmin(axis=1)
-            feet.uv[rows] = uv[each, best]
-            feet.points[rows] = at[each, best]
-            feet.distance[rows] = distance[each, best]
-            reach = reach * np.where(np.abs(_STENCIL[best]) < 2, 0.5, 1.0)
+            middle = uv[:, each, best]
+            reach = reach * np.where(np.abs(_STENCIL[:, best]) < 2, 0.5, 1.0)
+        feet.uv[rows], feet.points[rows], feet.distance[rows] = middle.T, at[:, each, best].T, distance[each, best]
 
-    def _from_seeds(self, points: Floats, rows: Ints, steps: int) -> PatchFootPoints:
-        seeds = self.seeds.at(rows)
-        step = newton_step(points - seeds.points, seeds.du, seeds.dv).clip(-seeds.width, seeds.width)
-        return invert_points(self.brep, points, *_cross_seams(self.brep, seeds.patch, seeds.uv + step), steps)
+    def _from_seeds(self, points: Floats, rows: Ints, steps: int, enough: float = 0.0) -> PatchFootPoints:
+        patch, uv, width, (at, du, dv) = self.seeds.at(rows)
+        step = np.minimum(np.maximum(_newton_step(points - at, du, dv), -width), width)
+        return _invert(self.brep, points, *_cross_seams(self.brep, patch, uv + step), steps, enough)
 
 
 def invert_points(brep: Brep, points: Floats, patch: Ints, uv: Floats, steps: int) -> PatchFootPoints:
     """Return local foot points, by damped Gauss-Newton steps from `patch` (N,) and `uv` (N, 2) that cross seams."""
-    at, du, dv = brep.evaluate(patch, uv, FRAME)
-    best = PatchFootPoints(patch.copy(), uv.copy(), at, unit(cross(du, dv)), norm(points - at))
-    rows, offset, normals = np.arange(len(points)), points - at, best.normals
-    trust = np.ones(len(points))
-    for _ in range(steps):
-        aside = offset - normals * dot(offset, normals)[:, None]
-        going = np.flatnonzero(norm(aside) > _SQUARE_ENOUGH * best.distance[rows] + 1e-7)
-        if not len(going):
-            break
-        rows = rows[going]
-        offset, normals, du, dv = (one.take(going, axis=0) for one in (offset, normals, du, dv))
-        step = newton_step(offset, du, dv)
-        step *= (trust[rows] / np.maximum(np.maximum(*np.abs(step).T) / _LONGEST_STEP, 1.0))[:, None]
-        patch, uv = _cross_seams(brep, best.patch[rows], best.uv.take(rows, axis=0) + step)
-        at, new_du, new_dv = brep.evaluate(patch, uv, FRAME)
-        new_offset, new_normals = points.take(rows, axis=0) - at, unit(cross(new_du, new_dv))
-        closer = best.adopt(rows, PatchFootPoints(patch, uv, at, new_normals, norm(new_offset)))
-        for old, new in ((offset, new_offset), (normals, new_normals), (du, new_du), (dv, new_dv)):
-            np.copyto(old, new, where=closer[:, None])
-        trust[rows[~closer]] *= 0.35
-    return best
+    return _invert(brep, as_columns(points), patch.copy(), as_columns(uv), steps, 0.0)
 
 
 def newton_step(offset: Floats, du: Floats, dv: Floats) -> Floats:
     """Return the step (N, 2) in (u, v) whose image under the tangents `du` and `dv` is nearest to `offset`."""
-    e = dot(du, du)
-    f = dot(du, dv)
-    g = dot(dv, dv)
-    a = dot(offset, du)
-    b = dot(offset, dv)
-    return np.column_stack([g * a - f * b, e * b - f * a]) / (e * g * (1 + 1e-9) - f * f + TINY)[:, None]
+    return as_rows(_newton_step(as_columns(offset), as_columns(du), as_columns(dv)))
+
+
+def _invert(brep: Brep, points: Floats, patch: Ints, uv: Floats, steps: int, enough: float) -> PatchFootPoints:
+    """`invert_points` in columns. It overwrites `patch`, and leaves a point once it is within `enough`."""
+    best, rows, step = _try(brep, points, patch, uv, enough)
+    for _ in range(steps):
+        if not len(rows):
+            break
+        new_patch, uv = _cross_seams(brep, patch[rows], best[:2].take(rows, axis=1) + step)
+        tried, going, onward = _try(brep, points.take(rows, axis=1), new_patch, uv, enough)
+        is_closer = tried[8] < best[8, rows]
+        closer, failed, is_going = is_closer.nonzero()[0], (~is_closer).nonzero()[0], is_closer[going]
+        at = rows[closer]
+        patch[at], best[:, at] = new_patch[closer], tried.take(closer, axis=1)
+        rows = np.concatenate([rows[going[is_going]], rows[failed]])
+        step = np.concatenate([onward.compress(is_going, axis=1), 0.35 * step.take(failed, axis=1)], axis=1)
+    return PatchFootPoints(patch, as_rows(best[:2]), as_rows(best[2:5]), as_rows(best[5:8]), best[8].copy())
+
+
+def _try(brep: Brep, points: Floats, patch: Ints, uv: Floats, enough: float) -> tuple[Floats, Ints, Floats]:
+    """The uv, point, normal and distance (9, N) at these places, and the rows that need a step with that step."""
+    at, du, dv = brep.evaluate_columns(patch, uv, FRAME)
+    offset, normals = points - at, unit_columns(cross_columns(du, dv))
+    squared = dot_columns(offset, offset)
+    distance = np.sqrt(squared)
+    is_askew = squared - dot_columns(offset, normals) ** 2 > (_SQUARE_ENOUGH * distance + 1e-7) ** 2
+    going = (is_askew & (distance > enough)).nonzero()[0]
+    step = _newton_step(offset.take(going, axis=1), du.take(going, axis=1), dv.take(going, axis=1))
+    step /= np.maximum(np.abs(step).max(axis=0) / _LONGEST_STEP, 1.0)
+    return np.concatenate([uv, at, normals, distance[None]]), going, step
+
+
+def _newton_step(offset: Floats, du: Floats, dv: Floats) -> Floats:
+    e = dot_columns(du, du)
+    f = dot_columns(du, dv)
+    g = dot_columns(dv, dv)
+    a = dot_columns(offset, du)
+    b = dot_columns(offset, dv)
+    return np.asarray(np.array([g * a - f * b, e * b - f * a]) / (e * g * (1 + 1e-9) - f * f + TINY))
 
 
 def _cross_seams(brep: Brep, patch: Ints, uv: Floats) -> tuple[Ints, Floats]:
-    """Move the parameters that have left their square to the neighbour on that side."""
-    inside = uv.clip(0, 1)
-    out = np.flatnonzero(np.logical_or(*(inside != uv).T))
-    u, v = uv[out].T
-    beyond = np.stack([-v, u - 1, v - 1, -u])
+    """Move the parameters (2, N) that have left their square to the neighbour on that side."""
+    inside = np.minimum(np.maximum(uv, 0.0), 1.0)
+    out = np.logical_or(*(inside != uv)).nonzero()[0]
+    u, v = uv.take(out, axis=1)
+    beyond = np.array([-v, u - 1, v - 1, -u])
     side, depth = beyond.argmax(axis=0), beyond.max(axis=0)
     twin = brep.topology.twin[4 * patch[out] + side]
-    out, side, depth, twin = (one[twin >= 0] for one in (out, side, depth, twin))
-    along = np.roll(SQUARE, -1, axis=0) - SQUARE
-    t = dot(inside[out] - SQUARE[side], along[side])
-    there = twin % 4
-    patch[out] = twin // 4
-    inside[out] = SQUARE[there] + (1 - t)[:, None] * along[there] + depth[:, None] / 2 * along[(there + 1) % 4]
+    if (twin < 0).any():
+        out, side, depth, twin = (one[twin >= 0] for one in (out, side, depth, twin))
+    t = dot_columns(inside.take(out, axis=1) - _CORNERS.take(side, axis=1), _ALONG.take(side, axis=1))
+    patch[out], there = twin >> 2, twin & 3
+    across = depth / 2 * _ALONG.take((there + 1) & 3, axis=1)
+    inside[:, out] = _CORNERS.take(there, axis=1) + (1 - t) * _ALONG.take(there, axis=1) + across
     return patch, inside

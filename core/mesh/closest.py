@@ -11,11 +11,12 @@ from ..arrays import TINY, Floats, Ints, expand, norm
 from ..columns import as_columns, as_rows, cross_columns, dot_columns, norm_columns
 from .connectivity import twin_half_edges
 from .geometry import area_vectors
-from .trees import nearest
+from .trees import VoxelHash, nearest
 
 _CHUNK = 4096  # points handled at once, so that their gathered faces stay in the cache
 _MOST_TABLED = 400_000  # faces; a denser mesh has more than are ever visited, and their frames would fill the memory
 _LONGEST_WALK = 40
+_SHORT_WALK = 6
 _PATIENCE = 3  # steps without getting closer; going round a vertex takes a few
 _NEXT = np.array([1, 2, 0])
 _TURNED = np.array([[0, 1, 2], [1, 2, 0], [2, 0, 1]])
@@ -38,6 +39,13 @@ class MeshFootPoints:
         self.face[at] = other.face[closer]
         self.distance[at] = other.distance[closer]
         return closer
+
+    def at(self, rows: Ints) -> "MeshFootPoints":
+        return MeshFootPoints(self.points.take(rows, axis=0), self.face[rows], self.distance[rows])
+
+    @classmethod
+    def joined(cls, *parts: "MeshFootPoints") -> "MeshFootPoints":
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
 
 class _Projections(NamedTuple):
@@ -95,12 +103,23 @@ class ClosestPoints:
         columns = as_columns(points)
         return self._descend(columns, self._project(columns, start.copy()))
 
-    def _descend(self, points: Floats, best: _Projections) -> MeshFootPoints:
-        rows = (best.side >= 0).nonzero()[0]
+    def estimate(self, points: Floats, enough: float, start: Ints | None = None) -> MeshFootPoints:
+        """Return points of the mesh that are mostly the feet, or else within `enough`, but at times far from either.
+
+        They come from a short walk that starts at the faces `start` or at a guess, and so cost far less than `find`.
+        """
+        columns = as_columns(points)
+        start = self.probes[1][self._hash.guess(columns)] if start is None else start.copy()
+        return self._descend(columns, self._project(columns, start), _SHORT_WALK, enough)
+
+    def _descend(
+        self, points: Floats, best: _Projections, steps: int = _LONGEST_WALK, enough: float = 0.0
+    ) -> MeshFootPoints:
+        rows = ((best.side >= 0) & (best.squared >= enough**2)).nonzero()[0]
         face, side = best.face[rows], best.side[rows]
         before = np.full(len(rows), -1)
         stalled = np.zeros(len(rows), dtype=np.int64)
-        for _ in range(_LONGEST_WALK if len(rows) else 0):
+        for _ in range(steps if len(rows) else 0):
             beyond = self._neighbours[3 * face + side]
             going = ((side >= 0) & (beyond >= 0) & (beyond != before) & (stalled < _PATIENCE)).nonzero()[0]
             if not len(going):
@@ -110,6 +129,8 @@ class ClosestPoints:
             closer = (squared < best.squared[rows]).nonzero()[0]
             at = rows[closer]
             best.face[at], best.squared[at], stalled[closer] = face[closer], squared[closer], 0
+            if enough:
+                stalled += _PATIENCE * (squared < enough**2)
             for old, new in zip(best.feet, feet.take(closer, axis=1), strict=True):
                 old[at] = new
         return best.finished()
@@ -157,6 +178,11 @@ class ClosestPoints:
         for start in range(0, len(frames), _CHUNK):
             frames[start : start + _CHUNK] = self._frames_of(slice(start, start + _CHUNK)).T
         return frames
+
+    @cached_property
+    def _hash(self) -> VoxelHash:
+        points = self.probes[0].data
+        return VoxelHash(as_columns(points), max(1.3 * np.sqrt(self._areas.sum() / len(points)), 1e-9))
 
     @cached_property
     def _neighbours(self) -> Ints:

@@ -1,11 +1,20 @@
-"""Nearest neighbours in a k-d tree, on all cores."""
+"""Nearest neighbours in a k-d tree, on all cores, and guesses at them that cost a tenth as much."""
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Ints
+from ..columns import dot_columns
 
 _WORTH_THREADS = 4000  # points; fewer are done before the threads have started
+_LEAF = 32  # points
+_VOXEL_SIDES = (1.0, 1.9, 4.3)  # of the spacing; no walls of two sizes coincide
+_PRIMES = (73856093, 19349663, 83492791)
+
+
+def quick_tree(points: Floats) -> cKDTree:
+    """Return a tree that is quick to build, for fewer queries than it has points."""
+    return cKDTree(points, _LEAF, balanced_tree=False, compact_nodes=False)
 
 
 def nearest(
@@ -18,3 +27,33 @@ def nearest(
     workers = -1 if len(points) >= _WORTH_THREADS else 1
     distances, numbers = tree.query(points, count, slack, distance_upper_bound=within, workers=workers)
     return distances, numbers
+
+
+class VoxelHash:
+    """Keeps one of the points (3, N) for each voxel, in hash tables of three voxel sizes (Teschner et al. 2003)."""
+
+    def __init__(self, points: Floats, spacing: float) -> None:
+        self._points, count = points, points.shape[1]
+        self._tables = [(side * spacing, np.zeros(4 << count.bit_length(), dtype=np.int32)) for side in _VOXEL_SIDES]
+        for side, table in self._tables:
+            table[_keys(points, side, len(table))] = np.arange(count, dtype=np.int32)
+
+    def guess(self, points: Floats) -> Ints:
+        """Return for each of the points (3, M) the number of a kept point. It is mostly near, but may be anywhere."""
+        found, squared = np.zeros(points.shape[1], dtype=np.int64), np.full(points.shape[1], np.inf)
+        rows = np.arange(len(found))
+        for side, table in self._tables:
+            numbers = table.take(_keys(points, side, len(table)))
+            offsets = self._points.take(numbers, axis=1) - points
+            own = dot_columns(offsets, offsets)
+            closer = (own < squared).nonzero()[0]
+            found[rows[closer]] = numbers[closer]
+            squared = np.minimum(own, squared)
+            far = (squared > side**2).nonzero()[0]
+            rows, points, squared = rows[far], points.take(far, axis=1), squared[far]
+        return found
+
+
+def _keys(points: Floats, side: float, size: int) -> Ints:
+    x, y, z = np.floor(points * (1 / side) + 0.5).astype(np.int64)
+    return np.asarray((x * _PRIMES[0] ^ y * _PRIMES[1] ^ z * _PRIMES[2]) & (size - 1))

@@ -50,7 +50,12 @@ class _WorstSide(ClosestPoints):
         self._whole, self._mirrors, self._unlike, self._reach = whole, mirrors, unlike, reach
 
     def find(self, points: Floats, candidates: int = 6) -> MeshFootPoints:
-        feet = self._whole.find(points, candidates)
+        return self._worst(points, self._whole.find(points, candidates), candidates)
+
+    def estimate(self, points: Floats, enough: float, start: Ints | None = None) -> MeshFootPoints:
+        return self._worst(points, self._whole.estimate(points, enough, start), 2)
+
+    def _worst(self, points: Floats, feet: MeshFootPoints, candidates: int) -> MeshFootPoints:
         for copy, places in self._unlike.items():
             near = np.flatnonzero(np.isfinite(places.query(points, distance_upper_bound=self._reach)[0]))
             if len(near):
