@@ -65,14 +65,7 @@ def _whole_blocks(stored: Brep, quads: Ints, joined: Ints) -> Ints:
 
 def side_points(brep: Brep, count: int) -> Floats:
     """Return points (4 Q, count, 3) at even parameter steps along each half-edge."""
-    steps = np.linspace(0, 1, count)
-    ends = np.array([0.0, 1.0])
-    sides = np.empty((len(brep.patches), 4, count, 3))
-    for group in brep.groups:
-        along_u, along_v = group.grid(steps, ends), group.grid(ends, steps)
-        in_turn = [along_u[:, :, 0], along_v[:, 1], along_u[:, ::-1, 1], along_v[:, 0, ::-1]]
-        sides[group.members] = np.stack(in_turn, axis=1)
-    return sides.reshape(-1, count, 3)
+    return np.ascontiguousarray(brep.along_sides(np.arange(4 * len(brep.patches)), np.linspace(0, 1, count))[0].T)
 
 
 def moved(patch: Patch, matrix: Floats) -> Patch:

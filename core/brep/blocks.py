@@ -3,18 +3,20 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate
+from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, expand
 from ..mesh.connectivity import next_half_edge
 from .basis import Basis
 from .knots import common_bezier, conversion, end_to_end, reduce_degree, remove_knots, restriction
-from .patch import SQUARE, Patch
+from .patch import SQUARE, Patch, PatchGroup, along_u, groups_of
 from .topology import QuadTopology
 
 _UNMOVED = 100  # of the precision, which covers what joining the patches changed
+_TURNED_SQUARES = SQUARE[(np.arange(4) - np.arange(4)[:, None]) % 4]
 _CONTAINERS = tuple(Basis.uniform(3, 1 << level, count) for count in (2, 3) for level in range(5))
 
 
@@ -29,16 +31,9 @@ class Block:
 
     def surface(self, patches: Sequence[Patch], precision: float) -> Patch:
         """Return the model's polynomial `patches` in this block as one, with no knot that `precision` can spare."""
-        cells = [[patches[half // 4].turned(half % 4) for half in row] for row in self.cells.tolist()]
-        us = _of_one_degree([[patch.u for patch in row] for row in cells])
-        vs = _of_one_degree([[patch.v for patch in column] for column in zip(*cells, strict=True)])
-        rows, columns = ([0, *accumulate(basis.size - 1 for basis in bases)] for bases in (us, vs))
-        net = np.empty((3, rows[-1] + 1, columns[-1] + 1))
-        for row, u, i in zip(cells, us, rows, strict=False):
-            for patch, v, j in zip(row, vs, columns, strict=False):
-                own = conversion(patch.u, u) @ patch.points.transpose(2, 0, 1) @ conversion(patch.v, v).T
-                net[:, i : i + u.size, j : j + v.size] = own
-        return _lean(Patch(end_to_end(us), end_to_end(vs), net.transpose(1, 2, 0)), precision)
+        own = groups_of([patches[quad] for quad in (self.cells.ravel() // 4).tolist()])
+        cells = 4 * np.arange(self.cells.size).reshape(self.cells.shape) + self.cells % 4
+        return block_surfaces([Block(cells)], own, precision)[0]
 
     def split(self, surface: Patch, patches: Sequence[Patch], precision: float) -> dict[int, Patch]:
         """Cut a polynomial surface into a patch for each quad. Those of the `patches` that it still matches are kept.
@@ -60,8 +55,56 @@ class Block:
 
     def corners(self) -> Floats:
         """Return where the corners of each cell's patch lie in the block's (u, v), as (A, B, 4, 2)."""
-        origins = np.moveaxis(np.indices(self.cells.shape), 0, -1)[:, :, None]
-        return (origins + SQUARE[(np.arange(4) - self.cells[..., None]) % 4]) / self.cells.shape
+        corners = _TURNED_SQUARES[self.cells % 4]
+        corners[..., 0] += np.arange(len(corners))[:, None, None]
+        corners[..., 1] += np.arange(corners.shape[1])[:, None]
+        return corners / self.cells.shape
+
+
+def block_surfaces(blocks: Sequence[Block], groups: Sequence[PatchGroup], precision: float) -> list[Patch]:
+    """Return `Block.surface` of each block. The polynomial `groups` must hold the patches of all.
+
+    A strip is the cells of a block at one u, or at one v. Each gets a Bézier basis that holds those of its cells, and
+    cells that are alike are then written into the blocks' nets together.
+    """
+    if not blocks:
+        return []
+    shapes = np.array([block.cells.shape for block in blocks])
+    halves = np.concatenate([block.cells.ravel() for block in blocks])
+    owner, place = expand(shapes[:, 0] * shapes[:, 1])
+    first_strip = np.concatenate([[0], shapes.cumsum()])
+    strips = first_strip[2 * owner + [[0], [1]]] + np.divmod(place, shapes[owner, 1])
+    group_of, row_of = np.empty((2, 1 + max(group.members.max() for group in groups)), dtype=np.int64)
+    for number, group in enumerate(groups):
+        group_of[group.members], row_of[group.members] = number, np.arange(len(group.members))
+    # Number 4 g + k runs along side k of group g, and the next one leads from that side into the cell.
+    sides = [basis for group in groups for basis in (group.u, group.v, group.u.reversed(), group.v.reversed())]
+    own = 4 * group_of[halves // 4] + (halves + np.arange(2)[:, None]) % 4
+    bases = _strip_bases(strips, own, sides, first_strip.tolist())
+
+    kinds: dict[Basis, int] = {}
+    kind_of = np.array([kinds.setdefault(basis, len(kinds)) for basis in bases])
+    starts = np.cumsum([0, *(basis.size - 1 for basis in bases)])
+    sizes = np.diff(starts[first_strip]).reshape(-1, 2) + 1
+    first_point = np.concatenate([[0], (sizes[:, 0] * sizes[:, 1]).cumsum()])
+    i, j = starts[strips] - starts[first_strip[2 * owner + [[0], [1]]]]
+    width = sizes[owner, 1]
+    origin = first_point[owner] + i * width + j
+    points = np.empty((3, first_point[-1]))
+    keys = (own[0] * len(kinds) + kind_of[strips[0]]) * len(kinds) + kind_of[strips[1]]
+    order = keys.argsort(kind="stable")
+    for cells in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
+        (along, across), (u, v) = own[:, cells[0]].tolist(), (bases[strip] for strip in strips[:, cells[0]].tolist())
+        nets = np.rot90(groups[along // 4].columns.take(row_of[halves[cells] // 4], axis=3), -along, (1, 2))
+        at = origin[cells] + np.arange(u.size)[:, None, None] * width[cells] + np.arange(v.size)[:, None]
+        nets = along_u(conversion(sides[along], u), conversion(sides[across], v) @ np.ascontiguousarray(nets))
+        for coordinates, values in zip(points, nets, strict=True):
+            coordinates[at] = values
+    joined = [end_to_end(tuple(bases[start:end])) for start, end in pairwise(first_strip.tolist())]
+    return [
+        _lean(Patch(u, v, points[:, start:end].reshape(3, u.size, v.size).transpose(1, 2, 0)), precision)
+        for u, v, (start, end) in zip(joined[::2], joined[1::2], pairwise(first_point.tolist()), strict=True)
+    ]
 
 
 def inner_sides(topology: QuadTopology, block_of: Ints) -> Bools:
@@ -115,7 +158,19 @@ def _on_even_spans(patch: Patch) -> Patch:
     return patch
 
 
-def _of_one_degree(rows: list[list[Basis]]) -> list[Basis]:
-    """For each row, the Bézier basis that holds all of its own, at the highest degree of any row."""
-    highest = Basis.uniform(max(basis.degree for row in rows for basis in row), 1)
-    return [common_bezier([highest, *row]) for row in rows]
+def _strip_bases(strips: Ints, own: Ints, sides: list[Basis], first_strip: list[int]) -> list[Basis]:
+    """For each strip, the Bézier basis that holds the `own` of its cells, at the highest degree of any beside it."""
+    held: list[tuple[int, ...]] = [()] * first_strip[-1]
+    equal = np.array([sides.index(basis) for basis in sides])
+    for key in np.unique(strips * len(sides) + equal[own]).tolist():
+        held[key // len(sides)] += (key % len(sides),)
+
+    @cache
+    def common(degree: int, numbers: tuple[int, ...]) -> Basis:
+        return common_bezier([Basis.uniform(degree, 1), *(sides[number] for number in numbers)])
+
+    bases = []
+    for start, end in pairwise(first_strip):
+        degree = max(sides[number].degree for numbers in held[start:end] for number in numbers)
+        bases += [common(degree, numbers) for numbers in held[start:end]]
+    return bases

@@ -3,16 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import Self
 
 import numpy as np
 
 from ..arrays import Floats, Ints
 from ..columns import as_columns
-from .basis import Basis
-from .blocks import Block, arrange_blocks, inner_sides
+from .blocks import Block, arrange_blocks, block_surfaces, inner_sides
 from .face_tags import FaceTags
-from .patch import Patch, PatchGroup, patches_of
+from .patch import Patch, PatchGroup, groups_of, patches_of
 from .pieces import Pieces
 from .topology import QuadTopology
 
@@ -52,7 +52,7 @@ class Brep:
         """Each block as one surface. These are the patches that the user counts, edits and exports."""
         if self.tags.block_of is None:
             return self.patches
-        return tuple(block.surface(self.patches, self.precision) for block in self.blocks)
+        return tuple(block_surfaces(self.blocks, self.groups, self.precision))
 
     def split(self, block: int, surface: Patch) -> dict[int, Patch]:
         """Return, by quad, the patches with which a block has that surface. Those that need not change are the same."""
@@ -84,15 +84,7 @@ class Brep:
     @cached_property
     def groups(self) -> tuple[PatchGroup, ...]:
         """The patches, grouped by their bases and by whether they are rational."""
-        members: dict[tuple[Basis, Basis, bool], list[int]] = {}
-        for number, patch in enumerate(self.patches):
-            members.setdefault((patch.u, patch.v, patch.weights is None), []).append(number)
-        groups = []
-        for (u, v, plain), numbers in members.items():
-            points = np.stack([self.patches[number].points for number in numbers])
-            nets = points if plain else np.stack([self.patches[number].net for number in numbers])
-            groups.append(PatchGroup(u, v, np.array(numbers), points, nets))
-        return tuple(groups)
+        return groups_of(self.patches)
 
     def grouped_as(self, groups: tuple[PatchGroup, ...]) -> Self:
         """Return the model, which need not work out its `groups`: these hold its patches."""
@@ -113,6 +105,18 @@ class Brep:
         for group in self.groups:
             positions[self.topology.quads[group.members]] = group.points[:, [0, -1, -1, 0], [0, 0, -1, -1]]
         return positions
+
+    def along_sides(self, halves: Ints, t: Floats, derivatives: tuple[tuple[int, int], ...] = ((0, 0),)) -> Floats:
+        """Return the `derivatives` (D, 3, N, H) at the parameters t (N,) along each of H different half-edges."""
+        row_of = np.full(4 * len(self.patches), -1)
+        row_of[halves] = np.arange(len(halves))
+        parts, rows = [np.empty((len(derivatives), 3, len(t), 0))], [halves[:0]]
+        for group, side in product(self.groups, range(4)):
+            own = row_of[4 * group.members + side]
+            if (is_wanted := own >= 0).any():
+                parts.append((group if is_wanted.all() else group[is_wanted]).along_side(side, t, derivatives))
+                rows.append(own[is_wanted])
+        return np.concatenate(parts, axis=3).take(np.concatenate(rows).argsort(), axis=3)
 
     def evaluate(self, patch: Ints, uv: Floats, derivatives: tuple[tuple[int, int], ...] = ((0, 0),)) -> Floats:
         """Return the (du, dv) `derivatives` of the patches (N,) at uv (N, 2) in the unit square, as (D, N, 3)."""
@@ -135,8 +139,12 @@ class Brep:
 
         It is exact for polynomial patches, and for an open shell is that of the cone from `centre`.
         """
-        centre = self.corners.mean(axis=0) if centre is None else centre
-        return np.bincount(self.topology.shell_of, self.cone_volumes(centre, self.groups)).astype(np.float64)
+        cones = self._central_cones if centre is None else self.cone_volumes(centre, self.groups)
+        return np.bincount(self.topology.shell_of, cones).astype(np.float64)
+
+    @cached_property
+    def _central_cones(self) -> Floats:
+        return self.cone_volumes(self.corners.mean(axis=0), self.groups)
 
     def cone_volumes(self, apex: Floats, groups: Sequence[PatchGroup]) -> Floats:
         """Return the signed volume (Q,) of the cone from `apex` over each patch in these groups, and 0 for others."""

@@ -63,7 +63,7 @@ class Edge:
         highest = Basis.uniform(max(patch.u.degree for patch in patches), 1)
         bases = [common_bezier([highest, patch.u]) for patch in patches]
         pieces = [conversion(patch.u, basis) @ patch.points[:, 0] for patch, basis in zip(patches, bases, strict=True)]
-        return *remove_knots(end_to_end(bases), _chained(pieces), brep.precision), None
+        return *remove_knots(end_to_end(tuple(bases)), _chained(pieces), brep.precision), None
 
 
 def pace_along(arc: Arc, brep: Brep, halves: Ints, along: bool) -> tuple[Basis, Floats]:

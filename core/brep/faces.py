@@ -1,15 +1,16 @@
 """The model as CAD sees it: the patches of each primitive or block merged into one face, with lines and circles."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import assert_never
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints, cross, norm, unit
+from ..columns import as_columns
 from ..mesh.connectivity import next_half_edge
-from .assemble import side_points
 from .basis import Basis
-from .blocks import Block, inner_sides
+from .blocks import Block, block_surfaces, inner_sides
 from .brep import Brep
 from .edges import Arc, Edge, pace_along
 from .grown_blocks import grow_blocks
@@ -85,8 +86,10 @@ def boundary(brep: Brep) -> Boundary:
     while len(rows := np.flatnonzero(kept & ~kept[following])):
         following[rows] = next_half_edge(twin[following[rows]], 4)
 
-    points = side_points(brep, _SAMPLES) if tags.primitives else np.empty((len(twin), 0, 3))
-    limit = _EXACT * np.ptp(points.reshape(-1, 3), axis=0).max() if tags.primitives else 0.0
+    points = np.zeros((len(twin), _SAMPLES if tags.primitives else 0, 3))
+    if tags.primitives:
+        points[kept] = brep.along_sides(halves[kept], np.linspace(0, 1, _SAMPLES))[0].T
+    limit = _EXACT * np.ptp(as_columns(np.concatenate([brep.corners, points[kept].reshape(-1, 3)])), axis=1).max()
     straight, circle = _simple_sides(brep, points, kept, limit)
     corner = topology.quads.ravel()
     ways = np.bincount(topology.edge_ends[kept[topology.edge_half]].ravel(), minlength=topology.corner_count)
@@ -109,14 +112,17 @@ def boundary(brep: Brep) -> Boundary:
     forward = np.zeros(len(twin), dtype=bool)
     outlines = []
     for loop in loops:
-        loop = np.roll(loop, -1 - np.flatnonzero(~runs_on[loop])[-1])
-        runs = np.split(loop, np.flatnonzero(~runs_on[loop])[:-1] + 1)
+        stops = ((~runs_on[loop]).nonzero()[0] + 1).tolist()
+        loop = np.concatenate([loop[stops[-1] :], loop[: stops[-1]]])
+        runs = [loop[start:end] for start, end in pairwise([0, *(stop + len(loop) - stops[-1] for stop in stops)])]
         outlines.append([int(run[0]) for run in runs])
         for run in (run for run in runs if edge_of[run[0]] < 0):
-            edge_of[np.r_[run, twin[run][twin[run] >= 0]]] = len(edges)
+            back = twin[run]
+            edge_of[run] = edge_of[back[back >= 0]] = len(edges)
             forward[run] = True
             ends = int(corner[run[0]]), int(corner[following[run[-1]]])
-            arc = _arc(brep, circle[run], points[run], np.inf if between_primitives[run[0]] else limit)
+            most = np.inf if between_primitives[run[0]] else limit
+            arc = _arc(brep, circle[run], points[run], most) if circle[run[0]] >= 0 else None
             edges.append(Edge(run, ends, bool(straight[run[0]]), arc))
 
     of_splines = sorted((face_of[outline[0] // 4], outline) for outline in outlines if own[outline[0]] < 0)
@@ -136,10 +142,9 @@ def _spline_faces(brep: Brep) -> list[tuple[Block, Patch]]:
     if brep.tags.block_of is not None:
         pairs = zip(brep.blocks, brep.surfaces, strict=True)
         return [(block, surface) for block, surface in pairs if brep.tags.primitive_of[block.cells[0, 0] // 4] < 0]
-    return [
-        (one, one.surface(brep.patches, brep.precision) if one.cells.size > 1 else brep.patches[one.cells.item() // 4])
-        for one in grow_blocks(brep)
-    ]
+    blocks = grow_blocks(brep)
+    joined = iter(block_surfaces([one for one in blocks if one.cells.size > 1], brep.groups, brep.precision))
+    return [(one, next(joined) if one.cells.size > 1 else brep.patches[one.cells.item() // 4]) for one in blocks]
 
 
 def _stays_in_blocks(brep: Brep, following: Ints) -> Bools:

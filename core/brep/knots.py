@@ -1,7 +1,7 @@
 """Splines laid end to end, and the removal of every knot that they do not need."""
 
-from collections.abc import Iterable, Sequence
-from functools import lru_cache
+from collections.abc import Iterable
+from functools import cache, lru_cache
 from math import comb
 
 import numpy as np
@@ -25,7 +25,8 @@ def conversion(basis: Basis, finer: Basis) -> Floats:
     return basis.into(finer)
 
 
-def end_to_end(bases: Sequence[Basis]) -> Basis:
+@lru_cache(maxsize=1024)
+def end_to_end(bases: tuple[Basis, ...]) -> Basis:
     """Return the basis in which these piecewise Bézier bases of one degree have equal shares of [0, 1]."""
     degree = bases[0].degree
     knots = [(place + knot) / len(bases) for place, basis in enumerate(bases) for knot in basis.knots[degree + 1 : -1]]
@@ -56,13 +57,15 @@ def remove_knots(basis: Basis, net: Floats, precision: float) -> tuple[Basis, Fl
     """
     if basis.size == basis.degree + 1:
         return basis, net
-    columns = net.reshape(len(net), -1)
+    columns = np.ascontiguousarray(net).reshape(len(net), -1)
     needed = _multiplicities(basis, columns, precision)
     # Jumps that are each too small to see can add up over a long span, which simple knots prevent.
-    for counts in (needed, np.maximum(needed, 1)):
-        lean, to_lean, back = _removal(basis, tuple(counts.tolist()))
+    for counts in (tuple(needed.tolist()), tuple(np.maximum(needed, 1).tolist())):
+        lean, to_lean, back = _removal(basis, counts)
         fewer = to_lean @ columns
-        if np.abs(back @ fewer - columns).max() <= _LARGEST_DRIFT * precision:
+        drift = back @ fewer
+        drift -= columns
+        if max(drift.max(), -drift.min()) <= _LARGEST_DRIFT * precision:
             return lean, fewer.reshape(-1, *net.shape[1:])
     return basis, net
 
@@ -80,22 +83,46 @@ def _with_knots(degree: int, inner: Floats, counts: Ints | int) -> Basis:
 
 def _multiplicities(basis: Basis, columns: Floats, precision: float) -> Ints:
     """How often each inner knot is needed: once for each derivative from the first that jumps."""
-    degree = basis.degree
-    widths = np.diff(basis.knots[degree:-1:degree])
-    shorter = np.minimum(widths[:-1], widths[1:])
-    joints = degree * np.arange(1, len(widths))
-    counts = np.zeros(len(joints), dtype=np.int64)
-    for order in range(1, degree + 1):
-        columns = columns[1:] - columns[:-1]
-        before = columns[joints - order] * (shorter / widths[:-1])[:, None] ** order
-        after = columns[joints] * (shorter / widths[1:])[:, None] ** order
-        jumps = comb(degree, order) * np.abs(after - before).max(axis=1) > precision
-        counts = np.maximum(counts, jumps * (degree + 1 - order))
-    return counts
+    degree, weights = basis.degree, _jump_weights(basis)
+    row, step = columns.strides
+    shape = len(weights), 2 * degree + 1, columns.shape[1]
+    jumps = weights @ np.ndarray(shape, columns.dtype, columns, 0, (degree * row, row, step))
+    return np.asarray(((np.abs(jumps, out=jumps).max(axis=2) > precision) * np.arange(degree, 0, -1)).max(axis=1))
+
+
+@lru_cache(maxsize=1024)
+def _jump_weights(basis: Basis) -> Floats:
+    """(joints, degree, 2 degree + 1) from the points of two spans to how far the jump of each derivative moves them."""
+    widths = basis.breaks[1:, None, None] - basis.breaks[:-1, None, None]
+    shorter, orders = np.minimum(widths[:-1], widths[1:]), np.arange(1, basis.degree + 1)[:, None]
+    before, after = _differences(basis.degree)
+    return np.asarray(after * (shorter / widths[1:]) ** orders - before * (shorter / widths[:-1]) ** orders)
+
+
+@cache
+def _differences(degree: int) -> Floats:
+    """(2, degree, 2 degree + 1) the Taylor coefficients at a joint, from the points before it and from those after."""
+    unit = np.eye(2 * degree + 1)
+    terms = [
+        comb(degree, order) * np.diff(unit, order, axis=0)[[degree - order, degree]] for order in range(1, degree + 1)
+    ]
+    return np.stack(terms, axis=1)
 
 
 @lru_cache(maxsize=256)
 def _removal(basis: Basis, counts: tuple[int, ...]) -> tuple[Basis, Floats, Floats]:
-    """The basis with these multiplicities, and the matrices into it, by interpolation, and back."""
-    lean = _with_knots(basis.degree, basis.breaks[1:-1], np.array(counts))
-    return lean, basis.into(lean), lean.into(basis)
+    """The basis with these multiplicities, and the matrices into it, by interpolation, and back, span by span."""
+    degree = basis.degree
+    lean = _with_knots(degree, basis.breaks[1:-1], np.array(counts))
+    values = lean.at(np.concatenate([lean.nodes, basis.nodes]))
+    to_lean = np.linalg.inv(values[: lean.size]) @ basis.at(lean.nodes)
+    to_lean[np.abs(to_lean) < 1e-14] = 0.0
+    spans = values[lean.size + degree * np.arange(basis.spans)[:, None] + np.arange(degree + 1)]
+    return lean, to_lean, np.concatenate([(_from_values(degree) @ spans).reshape(-1, lean.size), values[-1:]])
+
+
+@cache
+def _from_values(degree: int) -> Floats:
+    """(degree, degree + 1) from the values at even steps along a span to its Bézier points but the last."""
+    span = Basis.uniform(degree, 1)
+    return np.linalg.inv(span.at(span.nodes))[:-1]

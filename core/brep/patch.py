@@ -6,13 +6,14 @@ which is counter-clockwise seen from outside: Su x Sv points out of the material
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import product, repeat
 from math import comb
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, cross, dot
+from ..arrays import Bools, Floats, Ints
+from ..columns import cross_columns, dot_columns
 from .basis import Basis
 
 SQUARE = np.array([[0.0, 0.0], [1.0, 0.0], [1.0, 1.0], [0.0, 1.0]])
@@ -88,9 +89,31 @@ class PatchGroup:
         """The control points as (3, u.size, v.size, P), so that each operation runs along all members at once."""
         return np.ascontiguousarray(self.points.transpose(3, 1, 2, 0))
 
+    @property
+    def net_columns(self) -> Floats:
+        """The `nets`, laid out like `columns`."""
+        return self.columns if self.nets.shape[-1] == 3 else np.ascontiguousarray(self.nets.transpose(3, 1, 2, 0))
+
     def grid(self, u: Floats, v: Floats, du: int = 0, dv: int = 0) -> Floats:
         """Return `Patch.grid` of each member, as (P, M, N, 3)."""
         return projected(lambda i, j: evaluate_grid(self.nets, self.u.at(u, i), self.v.at(v, j)), du, dv)
+
+    def grid_columns(self, u: Floats, v: Floats, derivatives: Sequence[tuple[int, int]] = ((0, 0),)) -> list[Floats]:
+        """Return the (du, dv) `derivatives` of each member at every pair of u (M,) and v (N,), each as (3, M, N, P)."""
+        nets = self.net_columns
+        if len(u) <= len(v):
+            rows = cache(lambda du: along_u(self.u.at(u, du), nets))
+            spline = cache(lambda du, dv: (self.v.at(v, dv) @ rows(du)).transpose(1, 2, 3, 0))
+        else:
+            columns = cache(lambda dv: self.v.at(v, dv) @ nets)
+            spline = cache(lambda du, dv: along_u(self.u.at(u, du), columns(dv)).transpose(1, 2, 3, 0))
+        return [projected(spline, *derivative).transpose(3, 0, 1, 2) for derivative in derivatives]
+
+    def along_side(self, side: int, t: Floats, derivatives: Sequence[tuple[int, int]] = ((0, 0),)) -> Floats:
+        """Return the `derivatives` (D, 3, N, P) of each member at the parameters t (N,) along that side."""
+        t, across = t if side < 2 else 1 - t, np.array([float(side in (1, 2))])
+        found = self.grid_columns(across, t, derivatives) if side % 2 else self.grid_columns(t, across, derivatives)
+        return np.array(found).reshape(len(found), 3, len(t), -1)
 
     def scaled(self, factor: float, then_add: Floats | float = 0.0) -> "PatchGroup":
         points = self.points * factor + then_add
@@ -100,19 +123,32 @@ class PatchGroup:
     def cone_volumes(self, apex: Floats) -> Floats:
         """Return the signed volume of the cone over each member, by a quadrature that is exact for polynomials."""
         (u, u_weights), (v, v_weights) = (one.quadrature((3 * one.degree + 1) // 2) for one in (self.u, self.v))
+        weights = np.outer(u_weights, v_weights).ravel() / 3
         if self.nets.shape[-1] == 4:
-            flux = dot(self.grid(u, v) - apex, cross(self.grid(u, v, du=1), self.grid(u, v, dv=1)))
-            return flux @ v_weights @ u_weights / 3
-        along_u, along_v = np.stack([self.u.at(u), self.u.at(u, 1)]), np.stack([self.v.at(v), self.v.at(v, 1)])
-        weights, volumes = np.outer(u_weights, v_weights).ravel() / 3, []
+            points, du, dv = self.grid_columns(u, v, ((0, 0), (1, 0), (0, 1)))
+            flux = dot_columns(points - apex[:, None, None, None], cross_columns(du, dv))
+            return np.asarray(weights @ flux.reshape(len(weights), -1))
+        at_u, slope_u, at_v, slope_v = self.u.at(u), self.u.at(u, 1), self.v.at(v), self.v.at(v, 1)
+        volumes = []
         for start in range(0, len(self.members), step := 1 + _CACHED_SAMPLES // len(weights)):
-            # With the members last, every product is one large matrix, and every coordinate is contiguous.
-            nets = np.ascontiguousarray((self.points[start : start + step] - apex).transpose(3, 1, 2, 0))
-            rows = (along_u[:, None] @ nets.reshape(3, self.u.size, -1)).reshape(2, 3, len(u), self.v.size, -1)
-            (x, y, z), (a, b, c), (d, e, f) = along_v[0] @ rows[0], along_v[0] @ rows[1], along_v[1] @ rows[0]
-            flux = x * (b * f - c * e) + y * (c * d - a * f) + z * (a * e - b * d)
-            volumes.append(weights @ flux.reshape(len(weights), -1))
+            nets = self.columns[..., start : start + step] - apex[:, None, None, None]
+            rows = at_v @ nets
+            normals = cross_columns(along_u(slope_u, rows), along_u(at_u, slope_v @ nets))
+            volumes.append(weights @ dot_columns(along_u(at_u, rows), normals).reshape(len(weights), -1))
         return np.concatenate(volumes)
+
+
+def groups_of(patches: Sequence[Patch]) -> tuple[PatchGroup, ...]:
+    """Return the patches, grouped by their bases and by whether they are rational."""
+    members: dict[tuple[Basis, Basis, bool], list[int]] = {}
+    for number, patch in enumerate(patches):
+        members.setdefault((patch.u, patch.v, patch.weights is None), []).append(number)
+    groups = []
+    for (u, v, plain), numbers in members.items():
+        points = np.array([patches[number].points for number in numbers])
+        nets = points if plain else np.array([patches[number].net for number in numbers])
+        groups.append(PatchGroup(u, v, np.array(numbers), points, nets))
+    return tuple(groups)
 
 
 def patches_of(groups: Sequence[PatchGroup]) -> tuple[Patch, ...]:
@@ -146,5 +182,11 @@ def projected(spline: Callable[[int, int], Floats], du: int, dv: int) -> Floats:
 def evaluate_grid(nets: Floats, along_u: Floats, along_v: Floats) -> Floats:
     """Combine nets (P, A, B, K) by the matrices (M, A) and (N, B) into (P, M, N, K)."""
     count, rows, columns, width = nets.shape
-    partial = nets.reshape(count * rows, columns * width) @ np.kron(along_v.T, np.eye(width))
+    spread = (along_v.T[:, None, :, None] * np.eye(width)[:, None]).reshape(columns * width, -1)
+    partial = nets.reshape(count * rows, columns * width) @ spread
     return (along_u @ partial.reshape(count, rows, -1)).reshape(count, len(along_u), len(along_v), width)
+
+
+def along_u(matrix: Floats, nets: Floats) -> Floats:
+    """Combine the rows of the nets (K, A, B, N) by the matrix (M, A)."""
+    return (matrix @ nets.reshape(*nets.shape[:2], -1)).reshape(len(nets), len(matrix), *nets.shape[2:])

@@ -4,10 +4,13 @@ from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 from itertools import groupby
 
-from ..arrays import Floats
-from .text import RELEASE, with_reals
+import numpy as np
 
-_POINT = "=CARTESIAN_POINT('',(%r,%r,%r));\n"
+from ..arrays import Floats
+from .point_lines import point_lines
+from .text import RELEASE
+
+_POINTS_AT_ONCE = 4096
 _PER_LINE = 10  # items of a list, since some readers have a short line buffer
 
 
@@ -17,6 +20,8 @@ class Instances:
     def __init__(self) -> None:
         self._chunks: list[str] = []
         self._count = 0
+        self._points: list[Floats] = []
+        self._point_names: list[int] = []
 
     def add(self, record: str) -> str:
         """Append an instance, and return its name."""
@@ -26,10 +31,11 @@ class Instances:
 
     def add_points(self, points: Floats) -> list[str]:
         """Append a Cartesian point for each of the points (..., 3), and return their names."""
-        names = [f"#{number}" for number in range(self._count + 1, self._count + 1 + points.size // 3)]
-        self._chunks.append(with_reals(_POINT.join([*names, ""]), points.astype(float).ravel().tolist()))
+        names = range(self._count + 1, self._count + 1 + points.size // 3)
+        self._points.append(points.reshape(-1, 3))
+        self._point_names += names
         self._count += len(names)
-        return names
+        return [f"#{name}" for name in names]
 
     def file(self, name: str, schema: str) -> Iterator[str]:
         """Yield the text of the whole file, with its header."""
@@ -40,7 +46,10 @@ class Instances:
             f"'{RELEASE}','{RELEASE}','');\n"
             f"FILE_SCHEMA(('{schema}'));\nENDSEC;\nDATA;\n"
         )
-        yield from self._chunks
+        names, points = np.array(self._point_names), np.concatenate([np.empty((0, 3)), *self._points])
+        for start in range(0, len(names), _POINTS_AT_ONCE):
+            yield point_lines(names[start : start + _POINTS_AT_ONCE], points[start : start + _POINTS_AT_ONCE])
+        yield "".join(self._chunks)
         yield "ENDSEC;\nEND-ISO-10303-21;\n"
 
 

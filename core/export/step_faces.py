@@ -1,5 +1,6 @@
 """The faces of a STEP file, with their surfaces, edges and vertices (ISO 10303-42 and -511)."""
 
+from collections import Counter
 from functools import cache, lru_cache, partial
 from typing import assert_never
 
@@ -164,8 +165,8 @@ def _spline(kind: str, spline: str, knots: str, weights: str | None) -> str:
     return "(" + "\n".join(sorted(parts)) + ")"
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=1024)
 def _knots(basis: Basis, interval: Interval = _UNIT) -> tuple[str, str]:
     """The multiplicities, and the distinct knots."""
-    knots, counts = np.unique(basis.knots, return_counts=True)
-    return aggregate(map(str, counts.tolist())), aggregate(reals(interval[0] + interval[1] * knots))
+    counts = Counter(basis.knots)
+    return aggregate(map(str, counts.values())), aggregate(reals(interval[0] + interval[1] * basis.breaks))

@@ -16,14 +16,10 @@ _COVERED_GAP = 5.5e-7  # of the longest side, and a tenth more than any face is 
 def reals(values: Floats | tuple[float, ...]) -> list[str]:
     """Return the shortest decimals that read back exactly, with the point and capital E that STEP and IGES demand."""
     numbers = np.asarray(values, dtype=np.float64).ravel().tolist()
-    return with_reals("%r " * len(numbers), numbers).split()
-
-
-def with_reals(template: str, numbers: list[float]) -> str:
-    """Return the template with the numbers in place of each %r, as `reals` writes them. It must hold no small e."""
-    *before, last = (template % tuple(numbers)).split("e")
+    *before, last = ("%r " * len(numbers) % tuple(numbers)).split("e")
     has_point = (text[:-1].rstrip(digits).endswith(".") for text in before)  # a mantissa of one digit has none
-    return "".join([text + ("E" if own else ".E") for text, own in zip(before, has_point, strict=True)]) + last
+    texts = [text + ("E" if own else ".E") for text, own in zip(before, has_point, strict=True)]
+    return "".join([*texts, last]).split()
 
 
 def real(value: float) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..brep.basis import Basis
-from ..brep.patch import SQUARE, PatchGroup
+from ..brep.patch import SQUARE, PatchGroup, along_u
 from ..columns import cross_columns, unit_columns
 
 _SAME_KNOT = 1e-9
@@ -40,8 +40,7 @@ class Cells:
         """Return the whole patches, in the order of their numbers."""
         patch = np.sort(np.concatenate([group.members for group in groups]))
         stacks = [
-            _Stack(group.u, group.v, np.searchsorted(patch, group.members), group.nets.transpose(3, 1, 2, 0).copy())
-            for group in groups
+            _Stack(group.u, group.v, np.searchsorted(patch, group.members), group.net_columns) for group in groups
         ]
         return cls(patch, np.zeros((len(patch), 2)), 1.0, stacks)
 
@@ -141,8 +140,3 @@ def halves(basis: Basis) -> tuple[tuple[Basis, Floats], ...]:
         half = Basis(basis.degree, (*ends[0], *(t for t in inner if _SAME_KNOT < t < 1 - _SAME_KNOT), *ends[1]))
         found.append((half, half.interpolate(basis.at((side + half.nodes) / 2))))
     return tuple(found)
-
-
-def along_u(matrix: Floats, nets: Floats) -> Floats:
-    """Combine the rows of the nets (K, A, B, N) by the matrix (M, A)."""
-    return (matrix @ nets.reshape(*nets.shape[:2], -1)).reshape(len(nets), len(matrix), *nets.shape[2:])

@@ -2,38 +2,38 @@
 
 import numpy as np
 
-from ..arrays import Floats, cross, norm
-from ..brep.assemble import side_points
+from ..arrays import Floats, Ints
 from ..brep.brep import Brep
+from ..columns import cross_columns, norm_columns
 from ..report import ExactFace
 from .cover_integrals import describe_face
+from .grids import FRAME
 
 
-def patch_moments(brep: Brep) -> tuple[Floats, Floats]:
-    """Integrate by Gauss quadrature the area of each patch, and that times its centre."""
-    areas = np.empty(len(brep.patches))
-    moments = np.empty((len(brep.patches), 3))
-    for group in brep.groups:
+def patch_moments(brep: Brep, among: Ints | None = None) -> tuple[Floats, Floats]:
+    """Integrate by Gauss quadrature the area of each patch, or of those `among`, and that times its centre."""
+    areas = np.zeros(len(brep.patches))
+    moments = np.zeros((len(brep.patches), 3))
+    for group in brep.groups if among is None else brep.groups_among(among):
         t, weights = group.u.quadrature(group.u.degree + 1)
-        density = norm(cross(group.grid(t, t, du=1), group.grid(t, t, dv=1))) * np.outer(weights, weights)
-        areas[group.members] = density.sum(axis=(1, 2))
-        moments[group.members] = np.einsum("puv,puvk->pk", density, group.grid(t, t))
+        points, du, dv = group.grid_columns(t, t, FRAME)
+        density = norm_columns(cross_columns(du, dv)) * np.outer(weights, weights)[:, :, None]
+        areas[group.members] = density.sum(axis=(0, 1))
+        moments[group.members] = np.einsum("uvp,kuvp->kp", density, points).T
     return areas, moments
 
 
 def crease_length(brep: Brep) -> float:
-    edges = brep.tags.creases & ~brep.tags.inside_faces(brep.topology)
-    if not edges.any():
-        return 0.0
-    both_sides = side_points(brep, 17)[edges]
-    return float(norm(np.diff(both_sides, axis=1)).sum() / 2)
+    halves = np.flatnonzero(brep.tags.creases & ~brep.tags.inside_faces(brep.topology))
+    (both_sides,) = brep.along_sides(halves, np.linspace(0, 1, 17))
+    return float(norm_columns(np.diff(both_sides, axis=1)).sum() / 2)
 
 
 def measure_exact_faces(brep: Brep) -> tuple[ExactFace, ...]:
     """Describe the face on each primitive. A cylinder's centre is that of its face, moved onto the axis."""
     if not brep.tags.primitives:
         return ()
-    areas, moments = patch_moments(brep)
+    areas, moments = patch_moments(brep, np.flatnonzero(brep.tags.primitive_of >= 0))
     rims = brep.corners[brep.topology.quads]
     faces = []
     for number, primitive in enumerate(brep.tags.primitives):

@@ -4,9 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, cross, dot, norm, unit
+from ..arrays import Bools, Floats, Ints, cross, dot, unit
+from ..brep.blocks import block_surfaces
 from ..brep.brep import Brep
 from ..brep.patch import SQUARE, Patch, PatchGroup
+from ..columns import cross_columns, norm_columns
 from .normal_cones import Placement, turning_places
 
 # A right angle counts as a fold within the least of these distances, since CAD systems sample a face by its knots:
@@ -33,8 +35,9 @@ def find_folds(brep: Brep, among: Ints | None = None) -> tuple[Ints, Floats]:
     place = None if brep.tags.block_of is None else partial(_placement, brep)
     if place:
         patch, uv = turning_places(groups, reach, place)
-        for block in (brep.blocks[number] for number in brep.blocks_at(patch)):
-            own = max(block.cells.shape) * fold_reach(block.surface(brep.patches, brep.precision))
+        blocks = [brep.blocks[number] for number in brep.blocks_at(patch)] if len(patch) else []
+        for block, surface in zip(blocks, block_surfaces(blocks, brep.groups, brep.precision), strict=True):
+            own = max(block.cells.shape) * fold_reach(surface)
             reach[block.cells // 4] = min(own, _OF_A_QUAD)
         if (reach < _OF_A_QUAD).any():
             patch, uv = turning_places(brep.groups_among(patch), reach, place)
@@ -65,11 +68,11 @@ def is_in_corner(low: Floats, high: Floats) -> Bools:
 
 def _collapsed_corners(group: PatchGroup) -> tuple[Ints, Floats]:
     t = np.linspace(0.0, 1.0, 3)
-    du, dv = group.grid(t, t, du=1), group.grid(t, t, dv=1)
-    area = norm(cross(du, dv))
+    du, dv = group.grid_columns(t, t, ((1, 0), (0, 1)))
+    area = norm_columns(cross_columns(du, dv))
     i, j = 2 * SQUARE.astype(np.int64).T
-    least = np.maximum(_FLATTEST_CORNER * norm(du[:, i, j]) * norm(dv[:, i, j]), 1e-4 * area[:, 1, 1, None])
-    member, corner = np.nonzero(area[:, i, j] <= least)
+    least = np.maximum(_FLATTEST_CORNER * norm_columns(du[:, i, j]) * norm_columns(dv[:, i, j]), 1e-4 * area[1, 1])
+    member, corner = np.nonzero((area[i, j] <= least).T)
     return group.members[member], SQUARE[corner]
 
 

@@ -13,9 +13,9 @@ from scipy.spatial import cKDTree
 
 from ..arrays import Bools, Floats, Ints
 from ..brep.basis import Basis
-from ..brep.patch import SQUARE, PatchGroup
+from ..brep.patch import SQUARE, PatchGroup, along_u
 from ..columns import cross_columns, dot_columns, unit_columns
-from .cells import Cells, Hulls, along_u, halves
+from .cells import Cells, Hulls, halves
 
 _ALWAYS = np.radians(89.0)  # a turn of this much is always found
 _NEVER = np.radians(82.0)  # and one of less never is

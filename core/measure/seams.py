@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import TINY, Floats, Ints, cross, dot, norm, unit
+from ..arrays import TINY, Floats, Ints
 from ..brep.blocks import inner_sides
 from ..brep.brep import Brep
 from ..brep.patch import SQUARE
+from ..columns import cross_columns, dot_columns, norm_columns, unit_columns
 
 _SAMPLES = 23
 _DOUBLED_BACK = 120.0  # degrees
@@ -36,17 +37,17 @@ def measure_seams(brep: Brep) -> Seams:
     is_seam = ~brep.tags.creases & ~inner_sides(brep.topology, brep.block_of)
     halves = brep.topology.seams[is_seam[brep.topology.seams[:, 0]]]
     t = np.linspace(0.0, 1.0, _SAMPLES)
-    left, right = (brep.evaluate(*on_sides(halves[:, k], way), SECOND_ORDER) for k, way in enumerate((t, 1 - t)))
-    normals = [unit(cross(side[1], side[2])) for side in (left, right)]
-    degrees = np.degrees(np.arctan2(norm(cross(*normals)), dot(*normals)))
+    left, right = (brep.along_sides(halves[:, k], way, SECOND_ORDER) for k, way in enumerate((t, 1 - t)))
+    normals = [unit_columns(cross_columns(side[1], side[2])) for side in (left, right)]
+    degrees = np.degrees(np.arctan2(norm_columns(cross_columns(*normals)), dot_columns(*normals)))
     # With a common tangent plane only the curvature across the seam can jump, and so the sum of curvatures shows it.
-    left_sum, left_size = curvatures(left, normals[0])
-    right_sum, right_size = curvatures(right, normals[1])
-    length = norm(np.where(np.repeat(halves[:, 0] % 2, _SAMPLES)[:, None] == 0, left[1], left[2]))
+    left_sum, left_size = _curvatures(left, normals[0])
+    right_sum, right_size = _curvatures(right, normals[1])
+    length = np.where(halves[:, 0] % 2 == 0, norm_columns(left[1]), norm_columns(left[2]))
     # A part is never flatter than its own size, which keeps the figure small for a plane.
-    size = length @ (left_size + right_size) / 2 + length.sum() / np.ptp(brep.corners, axis=0).max()
-    jump = float(length @ np.abs(left_sum - right_sum) / (size + TINY))
-    return Seams(halves // 4, left[0].reshape(-1, _SAMPLES, 3), degrees.reshape(-1, _SAMPLES), jump)
+    size = np.vdot(length, left_size + right_size) / 2 + length.sum() / np.ptp(brep.corners, axis=0).max()
+    jump = float(np.vdot(length, np.abs(left_sum - right_sum)) / (size + TINY))
+    return Seams(halves // 4, left[0].T.copy(), degrees.T.copy(), jump)
 
 
 def doubled_back_patches(brep: Brep) -> Ints:
@@ -57,11 +58,16 @@ def doubled_back_patches(brep: Brep) -> Ints:
 
 def curvatures(derivatives: Floats, normals: Floats) -> tuple[Floats, Floats]:
     """Return the sum of the principal curvatures, and the root of the sum of their squares."""
+    return _curvatures(np.moveaxis(derivatives, -1, 1), np.moveaxis(normals, -1, 0))
+
+
+def _curvatures(derivatives: Floats, normals: Floats) -> tuple[Floats, Floats]:
+    """The same in columns."""
     _, du, dv, *second = derivatives
-    e = dot(du, du)
-    f = dot(du, dv)
-    g = dot(dv, dv)
-    uu, uv, vv = (dot(value, normals) for value in second)
+    e = dot_columns(du, du)
+    f = dot_columns(du, dv)
+    g = dot_columns(dv, dv)
+    uu, uv, vv = (dot_columns(value, normals) for value in second)
     area = np.maximum(e * g - f * f, 1e-12 * e * g) + TINY
     total = (g * uu - 2 * f * uv + e * vv) / area
     product = (uu * vv - uv * uv) / area

@@ -109,7 +109,7 @@ class ClosestPoints:
         They come from a short walk that starts at the faces `start` or at a guess, and so cost far less than `find`.
         """
         columns = as_columns(points)
-        start = self.probes[1][self._hash.guess(columns)] if start is None else start.copy()
+        start = self.probe_points[1][self._hash.guess(columns)] if start is None else start.copy()
         return self._descend(columns, self._project(columns, start), _SHORT_WALK, enough)
 
     def _descend(
@@ -181,7 +181,7 @@ class ClosestPoints:
 
     @cached_property
     def _hash(self) -> VoxelHash:
-        points = self.probes[0].data
+        points = self.probe_points[0]
         return VoxelHash(as_columns(points), max(1.3 * np.sqrt(self._areas.sum() / len(points)), 1e-9))
 
     @cached_property
@@ -190,7 +190,13 @@ class ClosestPoints:
 
     @cached_property
     def probes(self) -> tuple[cKDTree, Ints]:
-        """A tree of points spread over the faces, several on a long one, and the face of each."""
+        """A tree of the `probe_points`, and the face of each."""
+        points, face_of = self.probe_points
+        return cKDTree(points, balanced_tree=False), face_of
+
+    @cached_property
+    def probe_points(self) -> tuple[Floats, Ints]:
+        """Points spread over the faces, several on a long one, and the face of each."""
         parts = [slice(start, start + _CHUNK) for start in range(0, len(self.faces), _CHUNK)]
         lengths, middles = np.empty((3, len(self.faces))), np.empty((len(self.faces), 3))
         for part in parts:
@@ -198,7 +204,7 @@ class ClosestPoints:
             lengths[:, part] = norm_columns(corners.take(_NEXT, axis=1) - corners)
             middles[part] = corners.sum(axis=1).T / 3
         longest, shortest = lengths.max(axis=0), lengths.min(axis=0)
-        usual = 2.5 * np.sqrt(self._areas.sum() / max(len(self.faces), 20_000))
+        usual = 2.5 * np.sqrt(self._areas.sum() / max(len(self.faces), 20_000)) or longest.mean() / 4  # or a polyline
         spacing = max(usual, longest.sum() / (4 * len(longest) + 1e5), TINY)
         is_long = longest > spacing
         short, long = (~is_long).nonzero()[0], is_long.nonzero()[0]
@@ -214,7 +220,7 @@ class ClosestPoints:
         spread = apex.take(face, axis=1) + depth * (left - apex).take(face, axis=1)
         spread += depth * (column + 0.5) / columns[owner] * (right - left).take(face, axis=1)
         points = np.concatenate([middles.take(short, axis=0), as_rows(spread)])
-        return cKDTree(points, balanced_tree=False), np.concatenate([short, long[face]])
+        return points, np.concatenate([short, long[face]])
 
 
 def _project_in_frames(points: Floats, frames: Floats) -> tuple[Floats, Floats, Ints]:

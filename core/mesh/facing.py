@@ -1,5 +1,7 @@
 """Closest points that stay on their own side of a thin wall, and on their own curve."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.spatial import cKDTree
 
@@ -19,12 +21,19 @@ class OrientedMesh:
 
     def __init__(self, vertices: Floats, faces: Ints) -> None:
         self.closest = ClosestPoints(vertices, faces)
-        self._vertex_normals = vertex_normals(vertices, faces)
-        self.outward = unit(self.closest.normals + centroids(self._vertex_normals, faces))
+
+    @cached_property
+    def outward(self) -> Floats:
+        """(F, 3) each face's normal, smoothed by those of its vertices."""
+        return unit(self.closest.normals + centroids(self._vertex_normals, self.closest.faces))
+
+    @cached_property
+    def _vertex_normals(self) -> Floats:
+        return vertex_normals(self.closest.vertices, self.closest.faces)
 
     def normals_towards(self, points: Floats, feet: MeshFootPoints) -> Floats:
         """Return the outward normals of the surfaces that run parallel to the mesh through the points."""
-        normals, away = self.closest.normals[feet.face], unit(points - feet.points)
+        normals, away = self.closest.normals.take(feet.face, axis=0), unit(points - feet.points)
         rows = np.flatnonzero((np.abs(dot(away, normals)) < 0.999) & (feet.distance > 1e-7))
         # Off an edge or a tip, only the normals of the vertices tell inside from outside.
         corners = self.closest.faces[feet.face[rows]]
@@ -40,10 +49,10 @@ class FacingPoints(OrientedMesh):
 
     def __init__(self, vertices: Floats, faces: Ints, region_of: Ints | None = None) -> None:
         super().__init__(vertices, faces)
-        tree, self._face_of = self.closest.probes
-        normals = self.closest.normals[self._face_of]
+        points, self._face_of = self.closest.probe_points
+        normals = self.closest.normals.take(self._face_of, axis=0)
         regions = np.zeros(len(normals)) if region_of is None else region_of[self._face_of]
-        self._tree = cKDTree(_keys(tree.data, normals, regions), balanced_tree=False)
+        self._tree = cKDTree(_keys(points, normals, regions), balanced_tree=False)
 
     def find(self, points: Floats, normals: Floats, regions: Ints | int = 0) -> MeshFootPoints:
         """Return a foot for each of the points (N, 3), whose surface has these unit normals."""
@@ -55,6 +64,8 @@ class FacingPoints(OrientedMesh):
         feet = self.closest.walk(points, faces)
         misfit = self._misfit(feet, normals)
         rows = np.flatnonzero(misfit > far)
+        if not len(rows):
+            return feet
         fresh = self.find(points[rows], normals[rows])
         better = self._misfit(fresh, normals[rows]) < misfit[rows]
         for name in ("points", "face", "distance"):
@@ -62,7 +73,7 @@ class FacingPoints(OrientedMesh):
         return feet
 
     def _misfit(self, feet: MeshFootPoints, normals: Floats) -> Floats:
-        return feet.distance + _FACING * (0.3 - dot(self.closest.normals[feet.face], normals)).clip(0)
+        return feet.distance + _FACING * (0.3 - dot(self.closest.normals.take(feet.face, axis=0), normals)).clip(0)
 
 
 def _keys(points: Floats, normals: Floats, regions: Ints | Floats | int) -> Floats:

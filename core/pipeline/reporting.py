@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -18,6 +19,7 @@ from ..measure.inspection import Fit
 from ..measure.seams import measure_seams
 from ..measure.struts import measure_struts, strut_share
 from ..methods import METHODS, forced_axes
+from ..parallel import meanwhile
 from ..report import MirrorPlane, Report
 from ..symmetry.measuring import is_symmetric_model
 from .findings import kink_notes, mark_findings, model_findings, omission_notes
@@ -26,18 +28,20 @@ from .findings import kink_notes, mark_findings, model_findings, omission_notes
 def make_report(part: Part, layout: Layout, fit: Fit, meter: DeviationMeter, model: Brep | None = None) -> Report:
     """Measure the model. The report is in the user's units, and has no seconds or attempts yet.
 
-    `model` is the fit's in those units, if that is at hand. It keeps its surfaces for the writers.
+    `model` is the fit's in those units, if that is at hand. It keeps its surfaces and volumes for the writers.
     """
     prepared = part.prepared
     size = prepared.size
     brep = fit.brep
     model = model or brep.scaled(*part.outward)
+    statistics = meanwhile(partial(meter.statistics, brep, fit.deviations))
     seams = measure_seams(brep)
-    model_to_mesh, mesh_to_model, samples = meter.statistics(brep, fit.deviations)
+    volumes = model.shell_volumes() / size**3
+    surfaces, exact_faces = model.surfaces, measure_exact_faces(model)
+    model_to_mesh, mesh_to_model, samples = statistics()
     fit = replace(fit, deviations=Deviations.joined(fit.deviations, samples))
 
     closed = brep.topology.shell_is_closed
-    volumes = brep.shell_volumes()
     volume = float(volumes[closed].sum()) if closed.any() else None
     change = volume / prepared.volume - 1 if volume is not None and prepared.volume and closed.all() else None
     stretch, shear = measure_distortion(layout) if METHODS[layout.method].flattens else (None, None)
@@ -47,8 +51,8 @@ def make_report(part: Part, layout: Layout, fit: Fit, meter: DeviationMeter, mod
         size=size,
         units=part.settings.units,
         tiles=layout.tile_count,
-        patches=len(model.surfaces),
-        control_points=sum(patch.u.size * patch.v.size for patch in model.surfaces),
+        patches=len(surfaces),
+        control_points=sum(patch.u.size * patch.v.size for patch in surfaces),
         solids=int(np.count_nonzero(closed & (volumes > 0))),
         open_shells=int(np.count_nonzero(~closed)),
         genus=brep.topology.genus,
@@ -68,7 +72,7 @@ def make_report(part: Part, layout: Layout, fit: Fit, meter: DeviationMeter, mod
             *kink_notes(part, fit),
             *_layout_notes(part, layout),
         ),
-        exact_faces=measure_exact_faces(model),
+        exact_faces=exact_faces,
         crease_length=crease_length(model),
         struts=measure_struts(brep, beams.scaled(*part.outward)) if beams else (),
         strut_share=strut_share(brep, beams) if beams else 0.0,
