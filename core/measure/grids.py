@@ -43,8 +43,8 @@ class Grids(NamedTuple):
 
     def come_within(self, points: Floats, distances: Floats) -> Bools:
         """Tell for each point (M, 3) whether the cell of its nearest sample may lie within its distance (M,)."""
-        if not len(points):
-            return np.zeros(0, dtype=bool)
+        if not (len(points) and len(self.patch)):
+            return np.zeros(len(points), dtype=bool)
         radii = self.sides().sum(axis=0) / 2
         gaps, rows = nearest(quick_tree(as_rows(self.frames[0])), points, within=radii.max() + distances.max())
         return np.asarray(gaps < distances + radii.take(rows, mode="clip"))
