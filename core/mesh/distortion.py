@@ -16,7 +16,7 @@ from ..arrays import Floats
 from ..columns import cross_columns, dot_columns, unit_columns
 
 _AREA = 0.15
-_LEAST = 0.15
+_LEAST = 0.25
 _SLENDEREST = 8.0  # quads that are more slender are no stiffer across
 
 

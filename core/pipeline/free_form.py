@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ..errors import LayoutError
 from ..fit.fitting import FitLimits, FitProblem
-from ..layout.method import Draft
+from ..layout.method import Draft, Previews
 from ..layout.part import Part
 from ..layout.stages import Layout, Regions
 from ..measure.deviations import SEARCH_MARGIN, DeviationMeter
@@ -50,7 +50,7 @@ def conclude(part: Part, solution: Solution, meter: DeviationMeter, clock: Clock
         draft = replace(draft, layout=replace(draft.layout, tags=tags))
     made = METHODS[draft.layout.method].products(until)
     stages = Stages(
-        previews={name: preview.scaled(*part.outward) for name, preview in draft.previews.items() if name in made},
+        previews=Previews.changed(draft.previews, lambda preview: preview.scaled(*part.outward), only=made),
         quads=draft.layout.scaled(*part.outward) if "quads" in made else None,
     )
     if fit:

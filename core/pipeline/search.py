@@ -11,7 +11,7 @@ from ..errors import LayoutError, StuckError
 from ..features.dropping import free_creases, minor_places
 from ..fit.fitting import FitProblem, Fitting
 from ..layout.kept_features import KeptFeatures, Omissions
-from ..layout.method import Draft
+from ..layout.method import Draft, Previews
 from ..layout.part import Part
 from ..layout.stages import Regions
 from ..measure.deviations import SEARCH_MARGIN, DeviationMeter
@@ -64,10 +64,9 @@ def search(part: Part, meter: DeviationMeter, clock: Clock, budget: Budget, with
 
 def label_draft(draft: Draft, method: str, omissions: Omissions) -> Draft:
     """Write into the stages what a later run needs to know of how they were made."""
-    previews = {
-        name: replace(preview, omissions=omissions) if isinstance(preview, Regions) else preview
-        for name, preview in draft.previews.items()
-    }
+    previews = Previews.changed(
+        draft.previews, lambda one: replace(one, omissions=omissions) if isinstance(one, Regions) else one
+    )
     return replace(draft, layout=replace(draft.layout, method=method, omissions=omissions), previews=previews)
 
 

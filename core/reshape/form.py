@@ -91,7 +91,7 @@ def _solve(space: Hierarchy, brep: Brep) -> tuple[Floats, float]:
     normals = axes[tags.primitive_of[space.owners]]
     weighted = csr_array(space.matrix.T @ diags_array(np.where(tags.flat, _IN_A_PLANE, 1.0)[space.owners]))
     solve = factorise(csr_array(weighted @ space.matrix + diags_array(_RIDGE * np.where(is_offset, 1.0, _CALM))))
-    unknowns = np.pad(brep.corners, ((0, np.count_nonzero(is_offset)), (0, 0)))
+    unknowns = space.without_offsets(brep.corners)
     misses, worst = nets - space.nets(unknowns), np.inf
     for _ in range(_MOST_SOLVES):
         unknowns += solve(weighted @ misses)

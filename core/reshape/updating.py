@@ -16,7 +16,7 @@ from ..fit.cage.cells import NO_CELLS, Cells, is_end
 from ..fit.cage.conformity import NO_PINS, Conformity, outline_cells
 from ..fit.cage.control_cage import ControlCage
 from ..fit.cage.hierarchy import Hierarchy, build_hierarchy
-from ..fit.cage.polishing import polish, relative_misses
+from ..fit.cage.polishing import Spline, polish, relative_misses
 from ..fit.cage.rejoining import levels_of
 from ..fit.cage.samples import bending_forces, bending_matrix, sample_quads
 from ..measure.folds import find_folds
@@ -115,13 +115,12 @@ def _carried_unknowns(form: Form, revision: Revision, space: Hierarchy) -> Float
     """The new vertices, and the old offsets of the whole quads."""
     lineage, count = revision.lineage, len(revision.rest)
     points = lineage.points + np.pad(form.nudges, ((0, 1), (0, 0)))[revision.old_vertex]
-    unknowns = np.pad(points, ((0, len(space.names) - count), (0, 0)))
+    unknowns = space.without_offsets(points)
     places = Places.of_offsets(space.names[count:])
     rows = np.flatnonzero(lineage.is_whole[places.quad])
     places, topology = places[rows], revision.old.topology
-    wanted = 2 * replace(places, quad=lineage.parent[places.quad]).identities(topology) + is_end(
-        space.names[count + rows]
-    )
+    places_before = replace(places, quad=lineage.parent[places.quad])
+    wanted = 2 * places_before.identities(topology) + is_end(space.names[count + rows])
     had = np.append(2 * Places.of_offsets(form.names).identities(topology) + is_end(form.names), np.iinfo(np.int64).max)
     order = np.argsort(had)
     found = order[np.searchsorted(had, wanted, sorter=order)]
@@ -160,7 +159,7 @@ def _refitted(stored: Brep, revision: Revision, space: Hierarchy, unknowns: Floa
 
 def _plain_surface(cage: ControlCage, points: Floats) -> Brep:
     space = build_hierarchy(cage, NO_CELLS)
-    return Brep(space.patches(space.nets(points)), cage.topology)
+    return Brep(space.patches(space.nets(space.without_offsets(points))), cage.topology)
 
 
 def _conformed(
@@ -176,8 +175,8 @@ def _conformed(
     within = may_give_way & _closed(cage, _round(cage, quads, _GIVING_WAY))
     conformity = Conformity(space, *NO_PINS, space.within(within))
     unknowns = conformity.restore(conformity.restore(unknowns), is_final=True)
-    space, _, unknowns, inexact = polish(space, cells, unknowns, None, _POLISHING_ROUNDS, lambda: None, within)
-    return space, unknowns, inexact
+    polished, inexact = polish(Spline(space, cells, unknowns), None, _POLISHING_ROUNDS, lambda: None, within)
+    return polished.space, polished.unknowns, inexact
 
 
 def _on_outlines(cage: ControlCage) -> Bools:

@@ -195,6 +195,7 @@ def _doubled(layout: Layout, mirror: Mirrors, on_plane: Bools) -> Layout:
         segment_curve=np.r_[layout.segment_curve, layout.segment_curve + curves],
         target_vertices=np.concatenate([layout.target_vertices, mirror.image(layout.target_vertices)]),
         target_faces=np.concatenate([layout.target_faces, layout.target_faces[:, ::-1] + len(layout.target_vertices)]),
+        target_is_exact=np.tile(layout.target_is_exact, 2),
         volumes=np.bincount(shells, np.tile(layout.volumes, 2)).astype(np.float64),
         cells=2 * layout.cells,
     )

@@ -30,6 +30,10 @@ class Cells:
     def __or__(self, other: "Cells") -> "Cells":
         return Cells(np.union1d(self.keys, other.keys))
 
+    def outside(self, quads: Bools) -> "Cells":
+        """Return the cells that are not on these quads (Q,)."""
+        return Cells(self.keys[~quads[self.keys >> 12]])
+
     def level_at(self, quad: Ints, uv: Floats) -> Ints:
         """Return the level of the finest cell at each place, or 0."""
         return np.sum([np.isin(_keys_at(quad, uv, one), self.keys) for one in range(1, FINEST_LEVEL + 1)], axis=0)

@@ -25,9 +25,8 @@ from .samples import along_sides
 _FLAT_REGULARISATION = 1e-8  # the conditions of planes and pins are met to rounding
 # A spline can only come near a circle, so those rows are least squares. If they were firm, the outline would make up
 # for its misses by sliding along the cylinder, until its spans collapsed.
-_ROUND_REGULARISATION = 0.03
-_FINAL_REGULARISATION = 1e-6, 3e-3  # least and most, with offsets enough to close the gap
-_SLIDE = 3e-4  # of the longest side, that a final correction may cause
+_ROUND_REGULARISATION = 0.015
+_FINAL_REGULARISATION = 1e-4  # with offsets enough to close the gap
 _PROBE = 1e-4  # of a tangent, for a difference quotient
 _IN_A_SPAN = np.array([0.0, 0.24, 0.5, 0.76])  # where the error of a cubic spline peaks, and where it vanishes
 _CORRECTIONS, _FINAL_CORRECTIONS = 3, 8
@@ -53,9 +52,14 @@ def outline_cells(cage: ControlCage) -> Cells:
 
 
 class Conformity:
-    """The conditions of one hierarchy. `pinned` are half-edges whose starts must lie at `pins` (N, 3)."""
+    """The conditions of one hierarchy. `pinned` are half-edges whose starts must lie at `pins` (N, 3).
 
-    def __init__(self, space: Hierarchy, pinned: Ints, pins: Floats, window: Window | None = None) -> None:
+    If it `is_rough`, round outlines have half the stations, which do not show their largest gap.
+    """
+
+    def __init__(
+        self, space: Hierarchy, pinned: Ints, pins: Floats, window: Window | None = None, is_rough: bool = False
+    ) -> None:
         topology, tags = space.cage.topology, space.cage.tags
         own, beyond = np.repeat(tags.primitive_of, 4), tags.beyond(topology)
         is_outline = (own >= 0) & (own != beyond) & space.cage.is_sharp  # a face may run on across a mirror plane
@@ -68,7 +72,7 @@ class Conformity:
         halves = np.concatenate([outline, topology.twin[tangent], round_side])
         primitives = own[np.concatenate([outline, tangent, round_side])]
         is_flat = np.array([one.is_flat for one in tags.primitives], dtype=bool)[primitives]
-        row, t = _stations(space, halves, is_flat)
+        row, t = _stations(space, halves, is_flat | is_rough)
 
         self.halves, self._primitives = halves[row], tags.primitives
         self._primitive_of, self.is_across = primitives[row], row >= len(outline)
@@ -113,7 +117,11 @@ class Conformity:
         held = np.unique(self._ghosts.source[held]) if self._ghosts else held
         return held[self._window.is_free[held]] if self._window else held
 
-    def restore(self, unknowns: Floats, is_final: bool = False) -> Floats:
+    def involved(self, stations: Ints) -> Bools:
+        """Return the mask (K,) of the unknowns that take part in the conditions at these stations."""
+        return np.bincount(self._values[stations].indices, minlength=self._values.shape[1]) > 0
+
+    def restore(self, unknowns: Floats, is_final: bool = False, relinearise: bool = True) -> Floats:
         """Return the nearest unknowns (K, 3) that meet the conditions, and linearise those there for `project`."""
         ghosts = self._ghosts
         unknowns = ghosts.placed(unknowns) if ghosts else unknowns
@@ -121,9 +129,8 @@ class Conformity:
             return unknowns
         contacts = self._contacts(unknowns)
         directions, misses = self._measure(unknowns, contacts)
-        if self._solve is None or self._is_round.any():
-            largest = np.abs(misses * self._scales)[self._is_round].max(initial=0.0)
-            softness = np.clip((largest / _SLIDE) ** 2, *_FINAL_REGULARISATION) if is_final else _ROUND_REGULARISATION
+        if self._solve is None or (relinearise and self._is_round.any()):
+            softness = _FINAL_REGULARISATION if is_final else _ROUND_REGULARISATION
             self._roots = self._scales / np.sqrt(np.where(self._is_round, softness, _FLAT_REGULARISATION))
             self._matrix = self._jacobian(directions, self._turning(unknowns))
             self._solve = factorise(gram(self._matrix) + sparse_identity(3 * len(self.held)), small_blocks=True)
@@ -215,10 +222,10 @@ def _times_vectors(matrix: csr_array, vectors: Floats) -> csr_array:
     return without_rounding(csr_array((values.ravel(), columns.ravel(), 3 * matrix.indptr), shape=shape))
 
 
-def _stations(space: Hierarchy, halves: Ints, is_flat: Bools) -> tuple[Ints, Floats]:
+def _stations(space: Hierarchy, halves: Ints, are_few: Bools) -> tuple[Ints, Floats]:
     """The sorted row of `halves` and the share of the way along it of each place at which a condition is asked."""
     twin = space.cage.topology.twin[halves]
-    kinds = 2 * np.minimum(space.levels[halves // 4], space.levels[np.where(twin < 0, halves, twin) // 4]) + is_flat
+    kinds = 2 * np.minimum(space.levels[halves // 4], space.levels[np.where(twin < 0, halves, twin) // 4]) + are_few
     rows, shares = [np.empty(0, dtype=np.int64)], [np.empty(0)]
     for kind in np.unique(kinds).tolist():
         basis, chosen = basis_of(kind // 2), np.flatnonzero(kinds == kind)

@@ -55,6 +55,12 @@ class ControlCage:
         own = np.repeat((tags.primitive_of >= 0) & ~tags.flat, 4) & self.is_sharp & ~tags.inside_faces(self.topology)
         return own | (own[twin] & (twin >= 0))
 
+    @property
+    def at_round_corner(self) -> Bools:
+        """(Q,) the quads at a corner where the outline of a curved primitive ends."""
+        quads = self.topology.quads
+        return np.asarray((self.is_fixed & (np.bincount(quads.ravel(), self.is_round) > 0))[quads].any(axis=1))
+
     def without_creases(self, halves: Bools) -> "ControlCage":
         """Return the cage in which these half-edges (4 Q,), and their twins, are smooth."""
         tags = replace(self.tags, creases=self.tags.creases & ~halves & ~halves[self.topology.twin])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...arrays import TINY, Ints, cross, dot, unit
+from ...arrays import TINY, Bools, Ints, cross, dot, unit
 from ...brep.brep import Brep
 from ...brep.patch import SQUARE
 from ...measure.seams import SECOND_ORDER, curvatures
@@ -14,10 +14,21 @@ _ALONG = (np.arange(32) + 0.5) / 32  # a pleat beside a cap is a fraction of a s
 _INWARD = np.array([0.0, 0.03, 0.1])
 
 
-def crushed_joins(brep: Brep) -> Ints:
-    """Return the free patches that bend or twist very tightly beside the outline of an exact face."""
+class CrushedPatches:
+    """Searches successive models on one layout, but only their patches that have changed."""
+
+    def __init__(self) -> None:
+        self._found = np.empty(0, dtype=np.int64)
+
+    def among(self, brep: Brep, has_changed: Bools) -> Ints:
+        self._found = np.union1d(self._found[~has_changed[self._found]], crushed_joins(brep, has_changed))
+        return self._found
+
+
+def crushed_joins(brep: Brep, among: Bools | bool = True) -> Ints:
+    """Return the free patches `among` (Q,) that bend or twist very tightly beside the outline of an exact face."""
     tags = brep.tags
-    halves = np.flatnonzero((np.repeat(tags.primitive_of, 4) < 0) & (tags.beyond(brep.topology) >= 0))
+    halves = np.flatnonzero(np.repeat((tags.primitive_of < 0) & among, 4) & (tags.beyond(brep.topology) >= 0))
     halves, shares = np.repeat(halves, len(_ALONG)), np.tile(_ALONG, len(halves))
     inward = SQUARE[(halves + 3) % 4] - SQUARE[halves % 4]
     uv = along_sides(halves, shares) + _INWARD[:, None, None] * inward

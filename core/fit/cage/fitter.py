@@ -6,6 +6,7 @@
             + _BENDING g |S'' - h''|^2    the same of the way from home
             + _SHAPE E(S')                the distortion of mesh/distortion.py, with a hinge of rigidity r
     + w _CURVE integral |S - c|^2 along the curves c, across them
+    + _CAP |what the caps change|^2 at the corners of round outlines
     + _ANCHOR (|S - a| - slack)^2 for each point a of the mesh that was left behind,
 
 subject to the conditions of `Conformity`. The factor f is the smoothing, and falls where finer unknowns were asked for.
@@ -42,6 +43,8 @@ _BENDING = 1e-3
 _SHAPE = 0.025
 _SOFTENING = 8.0  # f falls by this for each level
 _YIELDING = 2.0  # g falls by this for each level
+_SMALL = 12.0  # squares of the slack: a smaller quad resists distortion as if it had this area
+_CAP = 0.3
 _CURVE = 1.0
 _SMOOTH_CURVE = 0.1  # the outline of a face that is left tangentially is not clear in the mesh
 _CORNER = 0.5
@@ -133,10 +136,8 @@ class CageFitter:
         self._curve_weights = np.where(is_smooth, _SMOOTH_CURVE, _CURVE) * lengths
         self._curve_weights *= (weights.trust / 2.0**weights.detail)[self._curve_halves // 4]
         self._shares = self.samples.weights * trust[quad]
-        self._on_free, self._exact = (
-            np.flatnonzero(~is_exact[quad]),
-            ExactSamples(tags.primitives, tags.primitive_of[quad]),
-        )
+        self._on_free = np.flatnonzero(~is_exact[quad])
+        self._exact = ExactSamples(tags.primitives, tags.primitive_of[quad])
         self._is_exact, self._hinges, self._shape_weights = is_exact[quad], *self._against_distortion(is_exact)
 
         is_offset = np.arange(len(start)) >= len(space.cage.is_fixed)
@@ -145,10 +146,12 @@ class CageFitter:
         corners = space.rows(target.corners // 4, SQUARE[target.corners % 4])
         to_corners = corners.T @ diags_array(_CORNER * weights.trust[target.corners // 4])
         self._constant = csr_array(diags_array(_RIDGE * is_offset) + to_corners @ corners)
+        # Polishing makes these caps smaller, which moves the surface by as much as they change it.
+        self._constant += _CAP * gram(space.cap_changes(space.cage.at_round_corner & window.moves))
         self._constant_forces = to_corners @ target.corner_points + homeward
 
-        self._conformity = Conformity(space, target.pinned, target.pin_points, window)
-        self.unknowns = self._conformity.restore(start)
+        self._conformity = Conformity(space, target.pinned, target.pin_points, window, is_rough=True)
+        self.unknowns, self._has_stepped = self._conformity.restore(start), False
         points, du, dv = frames = self._sampler.evaluate(self.unknowns)[0]
         own = unit_columns(cross_columns(du, dv))
         self._faces = target.surface.find(*self._of_free(points, own)).face
@@ -159,9 +162,8 @@ class CageFitter:
         self.areas = np.zeros(len(weights.detail))  # of the quads, likewise
         self._free = np.flatnonzero(window.is_free)
         on_curves = gram(scaled_rows(self._curve_rows, np.sqrt(self._curve_weights / 2)))
-        stiffness = (
-            congruent(space.vertices, self._sampled_stiffness(shape) + even_stiffness()) + on_curves + self._constant
-        )
+        stiffness = congruent(space.vertices, self._sampled_stiffness(shape) + even_stiffness())
+        stiffness += on_curves + self._constant
         stiffness = space.with_mirror_ridge(stiffness)[self._free][:, self._free]
         self._solver = meanwhile(partial(factorise, stiffness, small_blocks=True))
         self._places = np.zeros(len(start), dtype=np.int64)
@@ -216,7 +218,8 @@ class CageFitter:
         forces = sum((one.forces(one.wanted) for one in springs), forces)
         change = _solve_each_place(resist, precondition, forces, self._places, self._iterations)
         change /= max(float(norm_columns(self._sampler.evaluate(change)[0][0]).max()) / _LONGEST_STEP, 1.0)
-        self.unknowns = self._conformity.restore(self.unknowns + change)
+        self.unknowns = self._conformity.restore(self.unknowns + change, relinearise=not self._has_stepped)
+        self._has_stepped = True  # later steps hardly turn the outlines
 
     def _of_free(self, points: Floats, normals: Floats) -> tuple[Floats, Floats]:
         """The rows (N, 3) of the samples that lie on no primitive."""
@@ -242,7 +245,7 @@ class CageFitter:
         hinges = _OPENING * self._weights.slack**2 * rigidity[quad] * shares
         # A quad on a primitive cannot buckle, so it may be firm enough to pass a squeeze on to its neighbours.
         firmness = _SHAPE / 4.0**detail * np.where(is_exact, np.minimum(rigidity, 4.0) * 2.0**detail, 1.0)
-        return hinges, firmness[quad] * shares * effective_areas(self._speeds)
+        return hinges, firmness[quad] * shares * (effective_areas(self._speeds) + _SMALL * self._weights.slack**2)
 
     def _distortion(self, frames: Floats, own_normals: Floats, outward: Floats) -> Distortion:
         # Seen from its own normal, a squeezed quad could open by tilting out of its primitive.

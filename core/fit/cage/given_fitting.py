@@ -78,7 +78,8 @@ def _subdivision_surface(problem: FitProblem, cage: ControlCage) -> Fit | None:
         return None
     if len(part.cage.vertices) != cage.topology.corner_count:  # the quads were stored for another mesh
         return None
-    fit = problem.inspect(build_hierarchy(cage, NO_CELLS).model(part.cage.vertices))
+    space = build_hierarchy(cage, NO_CELLS)
+    fit = problem.inspect(space.model(space.without_offsets(part.cage.vertices)))
     return None if any(fit.score(part.target_tolerance / SEARCH_MARGIN)) else fit
 
 

@@ -64,7 +64,7 @@ def given_target(problem: FitProblem, cage: ControlCage) -> tuple[Floats, CageTa
 def _control_points(cage: ControlCage, samples: Floats, near: Floats) -> Floats:
     """Least squares at the samples' own parameters, which gives back the cage of a subdivision surface."""
     quad, i, j = np.indices(samples.shape[:3]).reshape(3, -1)
-    rows = build_hierarchy(cage, NO_CELLS).rows(quad, np.column_stack([i, j]) / _CELLS)
+    rows = build_hierarchy(cage, NO_CELLS).rows(quad, np.column_stack([i, j]) / _CELLS)[:, : len(near)]
     solve = factorise(csr_array(rows.T @ rows + _RIDGE * identity(len(near))))
     return near + solve(rows.T @ (samples.reshape(-1, 3) - rows @ near))
 

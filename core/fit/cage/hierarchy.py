@@ -71,6 +71,10 @@ class Hierarchy:
         shares = _MIRROR_RIDGE * (self.ghosts.is_near & ~self.ghosts.is_point)
         return csr_array(stiffness + diags_array(shares * stiffness.diagonal()))
 
+    def without_offsets(self, points: Floats) -> Floats:
+        """Return the unknowns of the cage with these vertices (V, 3)."""
+        return np.pad(points, ((0, len(self.names) - len(points)), (0, 0)))
+
     def adopt(self, coarser: "Hierarchy", unknowns: Floats) -> Floats:
         """Return the unknowns of a space that this one contains, with the new offsets at zero."""
         adopted, order = np.zeros((len(self.names), 3)), np.argsort(self.names, kind="stable")
@@ -142,26 +146,35 @@ class Hierarchy:
         firsts = (self.first[own[quads[own]], None] + np.arange(element.size) for element, own, _ in self.kinds)
         return np.concatenate([one.ravel() for one in firsts])
 
-    def _moving(self, quads: Bools) -> Bools:
-        """(K,) the unknowns that move any of these quads (Q,)."""
+    def cap_changes(self, quads: Bools) -> csr_array:
+        """Return the matrix from the unknowns to what the caps change in the nets of these quads (Q,)."""
+        rows = (self.first[own[quads[own]], None] + np.arange(one.side**2, one.size) for one, own, _ in self.kinds)
+        return csr_array(self.stencils[np.concatenate([own.ravel() for own in rows])] @ self.vertices)
+
+    def moving(self, quads: Bools) -> Bools:
+        """Return the mask (K,) of the unknowns that move any of these quads (Q,)."""
         is_used = np.zeros(self.vertices.shape[0])
         is_used[self.stencils[self.rows_of(quads)].indices] = 1.0
         return self.vertices.T @ is_used > 0  # subdivision has no negative weights
 
     def window(self, quads: Bools) -> "Window":
         """Return the unknowns that move these quads (Q,), with every quad that they move."""
-        is_free = is_moved = self._moving(quads)
+        return self.moved_by(self.moving(quads))
+
+    def moved_by(self, unknowns: Bools) -> "Window":
+        """Return these unknowns (K,), or those that they are ghosts of, with every quad that they move."""
+        is_free = is_moved = unknowns
         if self.ghosts:
             is_free = np.bincount(self.ghosts.source, is_free, len(is_free)) > 0
             is_moved = is_free[self.ghosts.source]
         order, is_moved = np.argsort(self.first), self.vertices @ is_moved > 0
-        moves = np.empty(len(quads), dtype=bool)
+        moves = np.empty(len(order), dtype=bool)
         moves[order] = np.logical_or.reduceat(is_moved[self.stencils.indices], self.stencils.indptr[self.first[order]])
         return Window(is_free, moves)
 
     def within(self, quads: Bools) -> "Window":
         """Return these quads (Q,), with the unknowns that move no others. The cage must be no sector."""
-        return Window(~self._moving(~quads), quads)
+        return Window(~self.moving(~quads), quads)
 
     def patches(self, nets: Floats) -> tuple[Patch, ...]:
         """Return the patches of these control points (N, 3)."""

@@ -4,6 +4,7 @@ They are far too small to matter to the fit, and far too many to carry through i
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, identity
@@ -26,19 +27,34 @@ _GRADED = np.linspace(0, 1, 11) ** 2  # samples that crowd towards a corner, as 
 _RIDGE = 1e-3
 
 
+class Spline(NamedTuple):
+    """A member of a hierarchy, with the cells from which that was built."""
+
+    space: Hierarchy
+    cells: Cells
+    unknowns: Floats
+
+
+def carry_polish(before: Spline, polished: Spline, now: Spline, afresh: Bools) -> Spline:
+    """Return the spline `now` with what polishing added to an earlier one, but for the quads `afresh` (Q,)."""
+    cells = now.cells | polished.cells.outside(afresh)
+    space = build_hierarchy(now.space.cage, cells)
+    first, second, third = (space.adopt(one.space, one.unknowns) for one in (before, polished, now))
+    return Spline(space, cells, space.mirrored(third + (second - first) * ~space.moving(afresh)[:, None]))
+
+
 def polish(
-    space: Hierarchy,
-    cells: Cells,
-    unknowns: Floats,
+    rough: Spline,
     target: CageTarget | None,
     rounds: int,
     tick: Callable[[], None],
     within: Bools | None = None,
-) -> tuple[Hierarchy, Cells, Floats, Ints]:
-    """Return a finer space with its cells and unknowns, and the quads that still miss a primitive.
+) -> tuple[Spline, Ints]:
+    """Return a finer spline, and the quads that still miss a primitive.
 
     Without a `target` nothing is pinned. With `within` (Q,) only those quads move, and no patch gets coarser.
     """
+    space, cells, unknowns = rough
     pins = (target.pinned, target.pin_points) if target else NO_PINS
 
     def conformity_of(space: Hierarchy, window: Window | None) -> Conformity:
@@ -61,14 +77,19 @@ def polish(
             cells = finer | _cells_at_corners(corners, levels)
             space = build_hierarchy(space.cage, cells, 0 if within is None else space.levels)
             unknowns = _keep_corners(coarser, unknowns, space, corners)
-        is_open = space.levels != coarser.levels
-        is_open[quad] = True
-        conformity = conformity_of(space, space.window(is_open))
+        if space is coarser:
+            is_free = conformity.involved(rows)
+        else:
+            is_open = space.levels != coarser.levels
+            is_open[quad] = True
+            is_free = space.window(is_open).is_free
+        # The cage's own vertices would tie long stretches of an outline together, and let them slide.
+        conformity = conformity_of(space, space.moved_by(is_free & (space.names >= 0)))
         unknowns = conformity.restore(unknowns, is_final=True)
         misses = relative_misses(conformity, unknowns)
         is_gaining = misses.max(initial=0.0) < _PROGRESS * worst
         tick()
-    return space, cells, unknowns, conformity.halves[misses > 1] // 4
+    return Spline(space, cells, unknowns), conformity.halves[misses > 1] // 4
 
 
 def _tightened_corners(space: Hierarchy, cells: Cells) -> tuple[Ints, Ints]:

@@ -15,11 +15,11 @@ from ..fitting import FitProblem
 from .cells import FINEST_LEVEL, Cells
 from .conformity import outline_cells
 from .control_cage import ControlCage
-from .crushed_joins import crushed_joins
+from .crushed_joins import CrushedPatches
 from .fitter import Anchors, CageFitter, Weights
 from .hierarchy import Hierarchy, build_hierarchy
 from .mending import Mending
-from .polishing import polish
+from .polishing import Spline, carry_polish, polish
 from .rounding import rounded
 from .samples import along_sides
 from .target import CageTarget
@@ -29,6 +29,7 @@ _SLACK = 0.7  # anchors pull beyond this
 _WATCHED = 0.45  # points of the mesh this far off are followed from step to step
 _FIRST_REFINED = 0.75
 _REFINED = 0.93
+_SMALLEST_CELL = 0.5  # finer offsets would only make bumps where the anchors pull
 _FAR = 2.2  # gets two levels at once
 _AIM = 0.985 / SEARCH_MARGIN
 
@@ -45,10 +46,8 @@ _WATCHED_ACROSS = 10  # squares of a quad
 
 class _Candidate(NamedTuple):
     fit: Fit
-    space: Hierarchy
-    cells: Cells
-    unknowns: Floats
-    is_polished: bool = False
+    rough: Spline
+    polished: Spline | None = None
 
 
 class CageRefinement:
@@ -57,8 +56,11 @@ class CageRefinement:
     def __init__(self, cage: ControlCage, points: Floats, target: CageTarget, problem: FitProblem) -> None:
         meter, tolerance, smoothing = problem.meter, problem.part.target_tolerance, problem.part.settings.smoothing
         self._cage, self._target, self._meter, self._tolerance = cage, target, meter, tolerance
+        self._aim, self._crushed = _AIM * tolerance, CrushedPatches()
         self._tick, self._work = problem.tick, problem.work
         quads = len(cage.topology.quads)
+        halvings = np.log2(target.side_lengths.max(axis=1) / (_SMALLEST_CELL * tolerance))
+        self._finest = np.minimum(halvings.astype(np.int64), FINEST_LEVEL - 1)
         detailed = np.flatnonzero(target.levels)
         self._cells = Cells.at(*_all_over(detailed), np.repeat(target.levels[detailed], 16))
         self._outline_cells = outline_cells(cage)
@@ -67,7 +69,7 @@ class CageRefinement:
         self._cones = np.zeros(quads)  # the volume over each quad
         self._built: tuple[int, Hierarchy] | None = None  # with the number of its cells
         space = self._build_space()
-        self._home = np.pad(points, ((0, len(space.names) - len(points)), (0, 0)))
+        self._home = space.without_offsets(points)
         self._mending = Mending(target.may_soften)
         self._inspector = Inspector(meter, tolerance, quads)
         self._fitter = CageFitter(space, space.window(np.ones(quads, bool)), target, self._weights, *[self._home] * 2)
@@ -78,39 +80,50 @@ class CageRefinement:
 
         Each round fits again only the quads round the trouble, and counts by their share.
         """
-        limit = _AIM * self._tolerance
         given_creases = self._cage.tags.creases
-        best, work, idle = None, 0.0, 0.0
+        latest = best = self._inspect(None, is_last=self._work.is_spent or not rounds)
+        work, idle = 0.0, 0.0
         for number in count():
-            fit = self._inspector.measure(self._brep, with_crossings=bool(number))
-            fit = replace(fit, volume_error=self._volume_error, crumpled=crushed_joins(fit.brep))
-            is_spent = work >= rounds or self._work.is_spent
-            latest = _Candidate(fit, self._fitter.space, self._cells | self._outline_cells, self._fitter.unknowns)
-            if number or is_spent or not any(fit.score(limit)):
-                fit = fit if number else self._inspector.with_crossings(fit)
-                latest = latest._replace(fit=fit)
-                if not any(fit.score(limit)):
-                    latest = self._polish(latest)
-                fit = latest.fit
-                if best and latest.is_polished and not best.is_polished:
-                    best = None  # the faults of its last offsets are not yet counted
-                if best is None or fit.score(limit) < best.fit.score(limit):
-                    is_gain = best is None or fit.fault_count <= _PROGRESS * best.fit.fault_count
-                    best, idle = latest, 0.0 if is_gain else idle
-                is_stuck = is_spent or idle >= idle_rounds or (idle >= 1 and fit.is_widely_invalid)
-                if is_stuck or not any(fit.score(self._tolerance / SEARCH_MARGIN)):
-                    break
-            self._watch(fit.brep, fit.deviations)
-            self._mend(fit)
+            is_stuck = idle >= idle_rounds or (idle >= 1 and latest.fit.is_widely_invalid)
+            is_done = not any(latest.fit.score(self._tolerance / SEARCH_MARGIN)) and (number or latest.polished)
+            if is_done or is_stuck or work >= rounds or self._work.is_spent:
+                break
+            self._watch(latest.fit.brep, latest.fit.deviations)
+            self._mend(latest.fit)
             self._refine(latest, is_first=not number)
             self._step(_STEPS)
             share = max(self._fitter.window.moves.mean(), _LEAST_WORK)
             work, idle = work + share, idle + share * (number >= _OPENING_ROUNDS)
-        assert best is not None
-        fit = self._polish(best).fit
+            latest = self._inspect(latest)
+            # The first has no crossings yet, and an unpolished one none of the faults of its last offsets.
+            if not number or (latest.polished and not best.polished):
+                best, idle = latest, 0.0
+            elif latest.fit.score(self._aim) < best.fit.score(self._aim):
+                best, idle = latest, 0.0 if latest.fit.fault_count <= _PROGRESS * best.fit.fault_count else idle
+        fit = (best if best.polished else self._polish(best, best.rough)).fit
         tags = fit.brep.tags
         halves = np.flatnonzero(tags.creases & ~given_creases & ~tags.inside_faces(fit.brep.topology))
         return replace(fit, kinks=fit.brep.evaluate(halves // 4, along_sides(halves, np.full(len(halves), 0.5)))[0])
+
+    def _inspect(self, before: _Candidate | None, is_last: bool = False) -> _Candidate:
+        """Measure the fitter's model. From the first that keeps its promises on, each is polished."""
+        rough = Spline(self._fitter.space, self._cells | self._outline_cells, self._fitter.unknowns)
+        if before and before.polished:
+            afresh = self._cage.topology.touching(np.r_[before.fit.invalid, before.fit.inexact, before.fit.crumpled])
+            unmeasured = _Candidate(replace(before.fit, volume_error=self._volume_error), rough)
+            return self._polish(unmeasured, carry_polish(before.rough, before.polished, rough, afresh))
+        fit = self._inspector.measure(self._brep, with_crossings=bool(before))
+        fit = replace(
+            fit, volume_error=self._volume_error, crumpled=self._crushed.among(fit.brep, self._inspector.has_changed)
+        )
+        if not before and (is_last or not any(fit.score(self._aim))):
+            fit = self._inspector.with_crossings(fit)
+        # Crushed patches are mended first, as long as that gains, since rounds are cheaper before polishing.
+        is_mending = len(fit.crumpled) and not (
+            before and len(fit.crumpled) >= len(before.fit.crumpled) and _holds(before.fit, self._aim)
+        )
+        latest = _Candidate(fit, rough)
+        return self._polish(latest, rough) if _holds(fit, self._aim) and not is_mending else latest
 
     def _build_space(self) -> Hierarchy:
         """Cells are only ever added, so as many are the same."""
@@ -119,28 +132,25 @@ class CageRefinement:
             self._built = len(cells.keys), build_hierarchy(self._cage, cells)
         return self._built[1]
 
-    def _polish(self, rough: _Candidate) -> _Candidate:
-        if rough.is_polished:
-            return rough
-        rounds = 0 if rough.fit.is_widely_invalid else _POLISHING_ROUNDS
-        space, cells, unknowns, inexact = polish(
-            rough.space, rough.cells, rough.unknowns, self._target, rounds, self._tick
-        )
-        fit = rough.fit
-        if unknowns is not rough.unknowns:
-            fit = self._inspector.measure(space.model(unknowns), with_crossings=True)
-        fit = replace(fit, inexact=inexact, volume_error=rough.fit.volume_error, crumpled=crushed_joins(fit.brep))
-        return _Candidate(fit, space, cells, unknowns, is_polished=True)
+    def _polish(self, candidate: _Candidate, start: Spline) -> _Candidate:
+        fit = candidate.fit
+        polished, inexact = polish(start, self._target, 0 if fit.is_widely_invalid else _POLISHING_ROUNDS, self._tick)
+        if polished.unknowns is not candidate.rough.unknowns:
+            fit = self._inspector.measure(polished.space.model(polished.unknowns), with_crossings=True)
+            crumpled = self._crushed.among(fit.brep, self._inspector.has_changed)
+            fit = replace(fit, volume_error=candidate.fit.volume_error, crumpled=crumpled)
+        return _Candidate(replace(fit, inexact=inexact), candidate.rough, polished)
 
     def _step(self, steps: int) -> None:
         is_whole = bool(self._fitter.window.moves.all())
         self._work.spend(_SAMPLE_WORK * steps * len(self._fitter.samples.quad) + _QUAD_WORK * len(self._offsets))
         for step in range(1, steps + 1):
             self._fitter.step(self._anchors(), self._offsets)
-            self._brep = self._fitter.space.model(self._fitter.unknowns)
+            if is_whole or step == steps or self._fitter.window.moves[self._watched.patch].any():
+                self._brep = self._fitter.space.model(self._fitter.unknowns)
+                self._follow()
             if is_whole or step == steps:
                 self._keep_volume(is_whole)
-            self._follow()
             self._tick()
 
     def _keep_volume(self, is_whole: bool) -> None:
@@ -192,12 +202,9 @@ class CageRefinement:
 
     def _refine(self, latest: _Candidate, is_first: bool) -> None:
         fit = latest.fit
-        if latest.is_polished:  # its faults may show only with its last offsets
-            self._outline_cells |= latest.cells
-            self._built = len(latest.cells.keys), latest.space
         far = self._watched[self._watched.distance > (_FIRST_REFINED if is_first else _REFINED) * self._tolerance]
         level = self._cells.level_at(far.patch, far.uv) + 1 + is_first * (far.distance > _FAR * self._tolerance)
-        self._cells |= Cells.at(far.patch, far.uv, level.clip(1, FINEST_LEVEL - 1))
+        self._cells |= Cells.at(far.patch, far.uv, np.minimum(level, self._finest[far.patch]))
         self._weights.pull[far.patch] *= 1 if is_first else 3
 
         is_folded = self._fitter.determinants < 0
@@ -209,9 +216,9 @@ class CageRefinement:
         self._weights = replace(self._weights, detail=self._cells.reach(self._cage))
         self._home = space.adopt(old.space, self._home)
         trouble = np.concatenate([far.patch, quad, fit.invalid, fit.inexact, fit.crumpled])
-        is_near = self._cage.topology.touching(trouble) | (space.levels != latest.space.levels)
+        is_near = self._cage.topology.touching(trouble) | (space.levels != old.space.levels)
         window = space.window(is_near | (abs(self._volume_error) > 0.75 * KEPT_VOLUME) | (not len(trouble)))
-        start = space.adopt(latest.space, latest.unknowns)
+        start = space.adopt(old.space, old.unknowns)
         # A crumpled surface is a local minimum, so it starts afresh, from a cage that is itself made rounder.
         is_crumpled = self._mending.is_persistent & (self._cage.tags.primitive_of < 0) & (self._weights.firmness > 0)
         if is_crumpled.any():
@@ -222,6 +229,10 @@ class CageRefinement:
         if is_crumpled.any():
             self._brep = space.model(self._fitter.unknowns)
             self._follow()
+
+
+def _holds(fit: Fit, tolerance: float) -> bool:
+    return not any(fit.score(tolerance)._replace(crumpled=0))
 
 
 def _can_be_met(cage: ControlCage, deviations: Deviations) -> Bools:

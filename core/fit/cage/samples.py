@@ -79,9 +79,8 @@ def bending_forces(space: Hierarchy, weights: Floats, unknowns: Floats) -> Float
     for element, quads, rows in space.kinds:
         if len(own := np.flatnonzero(weights[quads])):
             bent = coefficients[rows].reshape(len(quads), -1, 3)[own] * weights[quads[own], None, None]
-            forces[rows].reshape(len(quads), -1, 3)[own] = np.tensordot(bent, element.energies[0], (1, 0)).swapaxes(
-                1, 2
-            )
+            pushes = np.tensordot(bent, element.energies[0], (1, 0))
+            forces[rows].reshape(len(quads), -1, 3)[own] = pushes.swapaxes(1, 2)
     return space.vertices.T @ (space.stencils.T @ forces)
 
 

@@ -16,7 +16,7 @@ _PAINT_STEPS = (0.0, 0.75)  # paint that is heavier than each gets one more leve
 
 @dataclass(frozen=True, eq=False)
 class CageTarget:
-    surface: FacingPoints  # cut open along its creases
+    surface: FacingPoints  # cut open along its creases; a search finds no exact face, which would catch free quads
     curves: CurvePoints | None
     curve_of: Ints  # (4 Q,) the curve that each half-edge of the cage follows, or -1
     corners: Ints  # half-edges that start at the corners of curves
@@ -38,7 +38,7 @@ class CageTarget:
         leaving = np.unique(layout.topology.quads.ravel(), return_index=True)[1]
         pinned = layout.pinned if len(pins) else layout.pinned[:0]
         return cls(
-            surface=FacingPoints(layout.target_vertices, layout.target_faces),
+            surface=FacingPoints(layout.target_vertices, layout.target_faces, layout.target_is_exact.astype(np.int64)),
             curves=CurvePoints(layout.segments, layout.segment_curve) if len(layout.segments) else None,
             curve_of=layout.curve_of,
             corners=leaving[layout.is_corner],
@@ -56,7 +56,8 @@ class CageTarget:
         """Return the target of the first copy in an unfolded layout, whose shells should enclose these `volumes`."""
         copies, quads = cage.mirrors.copies, len(cage.topology.quads)
         vertices, faces = np.split(layout.target_vertices, copies)[0], np.split(layout.target_faces, copies)[0]
-        whole = cls.of(replace(layout, target_vertices=vertices, target_faces=faces), marks, volumes)
+        own = replace(layout, target_vertices=vertices, target_faces=faces)
+        whole = cls.of(replace(own, target_is_exact=layout.target_is_exact[: len(faces)]), marks, volumes)
         shell_of, own_shell_of = layout.topology.shell_of, cage.topology.shell_of
         shells = shell_of[np.unique(own_shell_of, return_index=True)[1]]
         is_own, is_own_pin = whole.corners < 4 * quads, whole.pinned < 4 * quads

@@ -38,6 +38,7 @@ class CageLayout(Layout):
     segment_curve: Ints  # (K,)
     target_vertices: Floats  # of the mesh, cut open along its creases
     target_faces: Ints
+    target_is_exact: Bools  # for each of those faces
     volumes: Floats  # of the mesh under each shell
     cells: int  # of the partition
 
@@ -98,6 +99,7 @@ def make_layout(
         segment_curve=network.curve_of[network.is_curve],
         target_vertices=target_vertices,
         target_faces=target_faces,
+        target_is_exact=features.primitive_of >= 0,
         volumes=_piece_volumes(features, network)[piece],
         cells=cells,
     )
