@@ -83,16 +83,33 @@ def next_half_edge(half: Ints, corners: int, steps: int = 1) -> Ints:
 def components(links: Ints, count: int) -> Ints:
     """Return the connected component, numbered from 0, of each of `count` nodes joined by `links` (N, 2).
 
-    Components are in the order of their lowest nodes. Each round hooks every tree to its lowest neighbour and flattens
-    it (Shiloach and Vishkin 1982), which takes half the time of building a graph for scipy.
+    Components are in the order of their lowest nodes. Each round hooks every node to its lowest neighbour, and makes
+    one node of each tree (after Shiloach and Vishkin 1982), which takes half the time of building a graph for scipy.
     """
     one, other = links.T.astype(np.int64, copy=False)
-    root = np.arange(count)
+    labels = None
     while len(one):
-        np.minimum.at(root, np.maximum(one, other), np.minimum(one, other))
-        while ((higher := root.take(root)) != root).any():
-            root = higher
-        one, other = root.take(one), root.take(other)
-        apart = np.flatnonzero(one != other)
+        number = np.arange(count)
+        parent = number.copy()
+        np.minimum.at(parent, np.maximum(one, other), np.minimum(one, other))
+        roots = (parent == number).nonzero()[0]
+        count = len(roots)
+        number[roots] = np.arange(count)
+        tree = number.take(_roots_above(parent))
+        labels = tree if labels is None else tree.take(labels)
+        one, other = tree.take(one), tree.take(other)
+        apart = (one != other).nonzero()[0]
         one, other = one.take(apart), other.take(apart)
-    return (np.cumsum(root == np.arange(count)) - 1).take(root)
+    return np.arange(count) if labels is None else labels
+
+
+def _roots_above(parent: Ints) -> Ints:
+    """By pointer jumping. Few nodes are more than four steps from their roots, and only those go on."""
+    for _ in range(3):
+        before, parent = parent, parent.take(parent)
+    left = (parent != before).nonzero()[0]
+    while len(left):
+        before = parent.take(left)
+        parent[left] = higher = parent.take(before)
+        left = left[higher != before]
+    return parent

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..arrays import Floats, Ints, dot
 from .connectivity import unique_edges
-from .geometry import edge_lengths
+from .geometry import centroids, edge_lengths
+from .triangle_mesh import touches
 
 _MOST_HALVINGS = 16
 
@@ -67,7 +68,7 @@ def halve_edges(points: Floats, faces: Ints, edges: Ints, edge_of: Ints, chosen:
     """
     middle = np.full(len(edges), -1)
     middle[chosen] = len(points) + np.arange(len(chosen))
-    points = np.concatenate([points, (points[edges[chosen, 0]] + points[edges[chosen, 1]]) / 2])
+    points = np.concatenate([points, centroids(points, edges.take(chosen, axis=0))])
     return points, split_faces(points, faces, middle[edge_of].reshape(-1, 3))[0]
 
 
@@ -81,12 +82,17 @@ def halve_long_edges(
 ) -> tuple[Floats, Ints]:
     """Halve the edges whose `excess(points, edges)` is above one, for at most that many `rounds`.
 
+    The excess must depend on an edge's own ends alone.
     Returns the points and the faces. Old vertices keep their numbers.
     """
+    finished = []
     for _ in range(rounds):
         edges, edge_of = unique_edges(faces)
-        long = np.flatnonzero(excess(points, edges) > 1)
-        if not len(long):
+        is_long = excess(points, edges) > 1
+        if not is_long.any():
             break
-        points, faces = halve_edges(points, faces, edges, edge_of, long)
-    return points, faces
+        is_cut = touches(edge_of, is_long)
+        finished.append(faces.compress(~is_cut, axis=0))
+        faces, edge_of = faces.compress(is_cut, axis=0), edge_of.compress(is_cut, axis=0)
+        points, faces = halve_edges(points, faces, edges, edge_of, np.flatnonzero(is_long))
+    return points, np.concatenate([*finished, faces])

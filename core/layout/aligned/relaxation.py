@@ -16,6 +16,7 @@ from ...mesh.factorisation import factorise
 from ...mesh.geometry import centroids
 from ...mesh.sparse import scaled_rows, sparse_rows
 from ...mesh.trees import nearest
+from ...mesh.triangle_mesh import TriangleMesh
 from .cross_field import CrossField
 from .quad_cage import QuadCage
 from .sliding import Ground, SlidingCage
@@ -44,10 +45,11 @@ def relax_cage(cage: QuadCage, field: CrossField, ground: Ground) -> SlidingCage
     differences = sparse_rows(np.column_stack([start, corners[_NEXT].ravel()]), np.array([-1.0, 1.0]), len(valence))
     to_ends = csr_array(differences.T)
     home, ridges = as_columns(sliding.points), _ridge_springs(sliding, corners, field)
+    halved = TriangleMesh(sliding.points, cage.quads[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3))
     watched = field.network.features.mesh.vertices
     for round_number in range(_ROUNDS):
         if round_number:
-            vertices, places, watched = _cut_off(sliding, watched)
+            vertices, places, watched = _cut_off(sliding, halved, watched)
             home[:, vertices], ridges[:, :, vertices] = places.T, _COVERAGE * np.eye(3)[..., None]
         lengths = sliding.side_lengths.even(sliding.points) / np.maximum(sliding.turns() / _WIDEST_TURN, 1.0)
         lengths = as_columns(lengths)
@@ -118,14 +120,14 @@ def _spread_rows(sliding: SlidingCage, corners: Ints, is_exact: Bools, rings: in
     return True
 
 
-def _cut_off(cage: SlidingCage, points: Floats) -> tuple[Ints, Floats, Floats]:
+def _cut_off(cage: SlidingCage, halved: TriangleMesh, points: Floats) -> tuple[Ints, Floats, Floats]:
     """The vertices beside which the cage cuts off some of the mesh's points, and the furthest of those for each.
 
-    Last come the points that are worth asking about again.
+    `halved` has two triangles for each quad. Last come the points that are worth asking about again.
     """
-    closest = ClosestPoints(cage.points, cage.quads[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3))
+    closest = ClosestPoints(cage.points, halved.faces, halved.twins)
     middles = cKDTree(centroids(closest.vertices, closest.faces), balanced_tree=False)
-    feet = closest.walk(points, nearest(middles, points)[1])
+    feet = closest.walk(points, nearest(middles, points, slack=0.5)[1])
     watched, far = points[feet.distance > _WATCHED_SAG], np.flatnonzero(feet.distance > _HARMLESS_SAG)
     # A walk may have started on the wrong side of a thin part.
     starts = nearest(middles, points[far], min(_SECOND_STARTS, len(closest.faces)))[1]

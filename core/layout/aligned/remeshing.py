@@ -12,6 +12,7 @@ from ...columns import as_columns, as_rows, cross_columns, norm_columns, unit_co
 from ...mesh.connectivity import pair_keys
 from ...mesh.corners import NEXT, among, faces_at, incidence, side_vectors
 from ...mesh.facing import FacingPoints
+from ...mesh.triangle_mesh import TriangleMesh
 from ...prepare.collapse import disjoint
 from .curvature import Bending
 from .curves import CurveNetwork
@@ -27,6 +28,7 @@ _SIZING_ROUNDS = 0, 1, 3, 6, 9  # the others carry the wanted lengths along
 _POINTED = 0.5  # radians of angle defect
 _SHARPEST_TIP = 2.0  # likewise
 _BENT = 0.93  # the length of the mean normal round a vertex
+_FINE = 3 * _SHORTEST_EDGE  # where longer edges are wanted, there is no thin part
 _TIP_RADIUS = 0.012
 _TIP_ROUNDS = 5
 _TIP_RINGS = 3  # of vertices that follow a tip
@@ -35,7 +37,7 @@ _SETTLED = 0.03  # the share of the vertices that a round still adds or removes
 
 def remesh(network: CurveNetwork) -> CurveNetwork:
     """Return the same surface, topology and curves on even triangles. Only a curve's own edges join two curves."""
-    mesh = Triangulation(network)
+    mesh = Triangulation(network, _least_sizes(network.features.mesh))
     while mesh.split(mesh.lengths() > 2 * _LONGEST_EDGE):
         mesh.flip()
     for round_number in range(_MOST_ROUNDS):
@@ -54,12 +56,16 @@ def remesh(network: CurveNetwork) -> CurveNetwork:
         if changes < _SETTLED * count and round_number >= _TIP_ROUNDS:
             break
     _blunt(mesh)
-    is_firm = mesh.firmness.take(mesh.corners) != FREE
-    chords = is_firm & is_firm[NEXT]
-    chords[chords] = ~mesh.is_curve(mesh.ends(np.flatnonzero(chords)))
-    mesh.split(chords)
+    is_between, on_curve = mesh.firm_half_edges()
+    mesh.split(is_between & ~on_curve)
     mesh.relax()
     return mesh.network()
+
+
+def _least_sizes(mesh: TriangleMesh) -> Floats:
+    sizes, piece_sides = np.zeros(len(mesh.vertices)), np.sqrt(np.bincount(mesh.piece_of, mesh.areas))
+    sizes[mesh.faces.T] = np.minimum(_SHORTEST_EDGE, piece_sides / _EDGES_ACROSS_A_PIECE).take(mesh.piece_of)
+    return sizes
 
 
 def _wanted_lengths(working: Triangulation) -> Floats:
@@ -68,11 +74,7 @@ def _wanted_lengths(working: Triangulation) -> Floats:
     curvature = to_vertices @ (bending.areas * bending.spread(4).sizes()) / (to_vertices @ bending.areas + TINY)
     bends, reach = _bends(working, working.curves)
     turning = norm_columns(bends) * ~network.is_corner / (reach + TINY)
-    sizes = np.minimum(_TURN_ALONG_AN_EDGE / (np.maximum(curvature, turning) + 1e-9), _LONGEST_EDGE)
-    if sizes.min() < _SHORTEST_EDGE:
-        shortest, piece_sides = np.zeros(count), np.sqrt(np.bincount(mesh.piece_of, bending.areas))
-        shortest[working.corners] = np.minimum(_SHORTEST_EDGE, piece_sides / _EDGES_ACROSS_A_PIECE)[mesh.piece_of]
-        sizes = np.maximum(sizes, shortest)
+    sizes = (_TURN_ALONG_AN_EDGE / (np.maximum(curvature, turning) + 1e-9)).clip(working.least_sizes, _LONGEST_EDGE)
 
     starts, ends = mesh.edges.T.copy()
     growth = _GRADING * norm_columns(working.points.take(starts, axis=1) - working.points.take(ends, axis=1))
@@ -95,14 +97,11 @@ def _bends(mesh: Triangulation, edges: Ints) -> tuple[Floats, Floats]:
 def _collapse(mesh: Triangulation) -> int:
     """Close up short edges, each into its firmer end: a corner, a vertex on a curve, or else its middle."""
     shares, firmness, corners = mesh.lengths() / mesh.wanted(), mesh.firmness, mesh.corners
-    is_firm = firmness.take(corners) != FREE
-    is_chord, is_short = is_firm & is_firm[NEXT], shares < 0.7
-    on_curve = is_chord.copy()
-    on_curve[is_chord] = mesh.is_curve(mesh.ends(np.flatnonzero(is_chord)))
-    halves = np.flatnonzero(is_short & (on_curve | (~is_chord & (corners < corners[NEXT]))))
+    is_between, on_curve = mesh.firm_half_edges()
+    halves = np.flatnonzero((shares < 0.7) & (on_curve | (~is_between & (corners < corners[NEXT]))))
     pairs = mesh.ends(halves)
     # A triangle between curves, or a loop of three edges, would close up entirely.
-    is_enclosed = (on_curve & (on_curve[NEXT] | on_curve[NEXT][NEXT])).any(axis=0)
+    is_enclosed = (on_curve & on_curve[NEXT]).any(axis=0)
     enclosed = corners.compress(is_enclosed, axis=1)
     allowed = firmness.take(pairs).min(axis=0) != CORNER
     along = np.flatnonzero(on_curve.take(halves))
@@ -130,11 +129,11 @@ class _ThinParts:
 
     def __init__(self, mesh: Triangulation) -> None:
         self._points, self._corners = mesh.points.copy(), mesh.corners
-        self._is_fine = mesh.sizes < 3 * _SHORTEST_EDGE
+        self._is_fine = mesh.sizes < _FINE
 
     def restore(self, mesh: Triangulation) -> None:
         """Put the vertices of such bends back on it."""
-        is_asked = (mesh.firmness == FREE) & (mesh.sizes < 3 * _SHORTEST_EDGE)
+        is_asked = (mesh.firmness == FREE) & (mesh.sizes < _FINE)
         corners = mesh.corners.take(faces_at(mesh.corners, is_asked), axis=1)
         sides = side_vectors(mesh.points, corners)
         longest = max_by(corners.ravel(), norm_columns(sides).ravel(), len(is_asked))

@@ -23,11 +23,12 @@ class Triangulation:
     `corners` (3, F) and the half-edges are as in `mesh/corners.py`, and `curves` (2, K) are the ends of edges.
     """
 
-    def __init__(self, network: CurveNetwork) -> None:
+    def __init__(self, network: CurveNetwork, least_sizes: Floats) -> None:
         features, mesh = network.features, network.features.mesh
-        self._values = np.vstack([as_columns(mesh.vertices), network.shrink, np.zeros(len(mesh.vertices))])
+        self._values = np.vstack([as_columns(mesh.vertices), network.shrink, least_sizes, least_sizes])
         self.firmness = np.where(network.is_corner, CORNER, network.on_curve)
         self.corners = mesh.faces.T.copy()
+        self._given, self._given_corners = features, self.corners
         self.primitives, self.primitive_of = features.primitives, features.primitive_of
         edges = np.flatnonzero(network.is_curve)
         self.curves = mesh.edges[edges].T
@@ -44,14 +45,22 @@ class Triangulation:
         return self._values[4]
 
     @property
+    def least_sizes(self) -> Floats:
+        """(V,) as they were given, and handed on likewise."""
+        return self._values[5]
+
+    @property
     def plane_outlines(self) -> Ints:
         """(2, N) the curves at which the surface leaves a plane tangentially."""
         return self.curves[:, self._kinds[2]]
 
     def network(self) -> CurveNetwork:
         """Return a copy of the present state."""
-        mesh = TriangleMesh(as_rows(self.points), self.corners.T.copy())
-        features = Features(mesh, self.primitives, self.primitive_of, self.curves.T[self._kinds[0]])
+        if self.corners is self._given_corners:
+            features = self._given.moved_to(as_rows(self.points))
+        else:
+            mesh = TriangleMesh(as_rows(self.points), self.corners.T.copy())
+            features = Features(mesh, self.primitives, self.primitive_of, self.curves.T[self._kinds[0]])
         return CurveNetwork(features, self.firmness == CORNER, self._values[3].copy())
 
     def lengths(self) -> Floats:
@@ -73,6 +82,14 @@ class Triangulation:
         keys, wanted = np.sort(pair_keys(*self.curves)), pair_keys(*ends[:, out])
         out[out] = keys.take(np.searchsorted(keys, wanted), mode="clip") == wanted
         return out
+
+    def firm_half_edges(self) -> tuple[Bools, Bools]:
+        """Return the half-edges (3, F) that have no free end, and those among them that lie on curves."""
+        is_firm = (self.firmness != FREE).take(self.corners)
+        is_between = is_firm & is_firm[NEXT]
+        halves, on_curve = np.flatnonzero(is_between), np.zeros_like(is_between)
+        on_curve.put(halves, self.is_curve(self.ends(halves)))
+        return is_between, on_curve
 
     def angle_defects(self, vertices: Ints) -> Floats:
         """Return by how much the angles round each of these vertices fall short of a turn."""

@@ -119,7 +119,9 @@ def test_the_linear_program_agrees_with_the_simplex_method(seed):
     targets, prices = np.r_[np.zeros(6), 25, 20, 15], random.uniform(0.5, 5, 6)
     knots, slopes = np.tile([[0], [1], [3], [np.inf]], 20), np.sort(random.normal(size=(3, 20)), axis=0)
     slopes[-1] = np.abs(slopes[-1])
-    program = LinearProgram(knots, slopes, csr_array(rows), targets, np.r_[-prices, 0, 0, 0], np.r_[prices, [np.inf] * 3])
+    program = LinearProgram(
+        knots, slopes, csr_array(rows), targets, np.r_[-prices, 0, 0, 0], np.r_[prices, [np.inf] * 3]
+    )
     found = program.improve(np.zeros(20), np.zeros(9), 5000)[0]
     exact = linprog(
         np.r_[slopes.ravel(), prices, prices],
