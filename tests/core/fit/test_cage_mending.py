@@ -8,13 +8,8 @@ from scipy.spatial.transform import Rotation
 
 import shapes
 from mesh_to_nurbs.core import Settings, convert, parallel
-from mesh_to_nurbs.core.errors import StuckError
 from mesh_to_nurbs.core.features.features import NO_EDGES
-from mesh_to_nurbs.core.layout.aligned import building, relaxation
 from mesh_to_nurbs.core.layout.aligned.method import AlignedMethod
-from mesh_to_nurbs.core.mesh.connectivity import twin_half_edges
-from mesh_to_nurbs.core.pipeline.preparing import prepare_part
-from mesh_to_nurbs.core.progress import Clock
 
 SMOOTH = Settings(method="aligned", features="off", symmetry="off")
 
@@ -48,45 +43,6 @@ def test_faces_that_cannot_be_left_tangentially_are_kept_with_an_edge(monkeypatc
     assert fits(report) == 1
     assert len(report.exact_faces) == 3
     assert any("Made an edge" in note for note in report.notes)
-
-
-def test_counts_that_run_away_end_the_layout(monkeypatch):
-    def always_broken(*arguments):
-        is_broken, *others = find_faults(*arguments)
-        rounds.append(len(is_broken))
-        return np.ones_like(is_broken), *others
-
-    rounds, find_faults = [], building.find_faults
-    monkeypatch.setattr(building, "find_faults", always_broken)
-    part = prepare_part(*shapes.torus(), SMOOTH)
-    method = AlignedMethod(part, Clock())
-    with pytest.raises(StuckError):
-        method.lay_out(method.find_features())
-    assert rounds[-1] < 4 * rounds[0]
-
-
-def test_a_row_that_has_slid_over_its_neighbour_is_opened(monkeypatch):
-    def overturned(sliding):
-        a, b, c, d = sliding.points[sliding.quads.T]
-        return np.count_nonzero((np.cross(c - a, d - b) * sliding.normals[sliding.quads[:, 0]]).sum(axis=1) < 0)
-
-    def with_a_pile(cage, sliding, rings):
-        if not counts:
-            is_plain = (np.bincount(cage.quads.ravel()) == 4)[cage.quads].all(axis=1)
-            beside = twin_half_edges(cage.quads)[2::4]
-            first = np.flatnonzero(is_plain & is_plain[beside // 4])[0]
-            (a, b, c, d), (_, _, e, f) = cage.quads[first], np.roll(cage.quads[beside[first] // 4], -beside[first])
-            sliding.move(np.array([a, d, f]), 1.3 * (sliding.points[[b, c, e]] - sliding.points[[a, d, f]]))
-            counts.append(overturned(sliding))
-        spread(cage, sliding, rings)
-        counts.append(overturned(sliding))
-
-    counts, spread = [], relaxation._spread_rows
-    monkeypatch.setattr(relaxation, "_spread_rows", with_a_pile)
-    method = AlignedMethod(prepare_part(*shapes.sphere(), SMOOTH), Clock())
-    method.lay_out(method.find_features())
-    assert counts[0] > 1
-    assert counts[-1] == 0
 
 
 def test_one_core_gives_the_same_model_as_two(monkeypatch):

@@ -10,19 +10,28 @@ from scipy.sparse import csr_array
 from scipy.spatial.transform import Rotation
 
 import shapes
+from mesh_to_nurbs.core import Settings
 from mesh_to_nurbs.core.arrays import norm
+from mesh_to_nurbs.core.errors import StuckError
 from mesh_to_nurbs.core.features.features import NO_EDGES, Features
+from mesh_to_nurbs.core.layout.aligned import building, relaxation
 from mesh_to_nurbs.core.layout.aligned.curvature import Bending
 from mesh_to_nurbs.core.layout.aligned.curves import find_curve_network
 from mesh_to_nurbs.core.layout.aligned.linear_program import LinearProgram
+from mesh_to_nurbs.core.layout.aligned.method import AlignedMethod
 from mesh_to_nurbs.core.layout.aligned.remeshing import remesh
 from mesh_to_nurbs.core.layout.cut_mesh import widen_thin_parts
 from mesh_to_nurbs.core.layout.method import Previews
-from mesh_to_nurbs.core.mesh.connectivity import half_edges
+from mesh_to_nurbs.core.mesh.connectivity import half_edges, twin_half_edges
 from mesh_to_nurbs.core.mesh.corners import find_half_edges
 from mesh_to_nurbs.core.mesh.geometry import centroids, corner_angles
+from mesh_to_nurbs.core.mesh.split import halve_long_edges, longer_than
 from mesh_to_nurbs.core.mesh.triangle_mesh import TriangleMesh
+from mesh_to_nurbs.core.pipeline.preparing import prepare_part
 from mesh_to_nurbs.core.prepare.flips import flip_edges, obtuse_edges
+from mesh_to_nurbs.core.progress import Clock
+
+SMOOTH = Settings(method="aligned", features="off", symmetry="off")
 
 
 def turned(vertices, faces, pose):
@@ -88,6 +97,14 @@ def test_flips_make_a_sheared_grid_delaunay():
     assert result.areas.sum() == pytest.approx(1)
 
 
+def test_long_edges_are_halved_without_cracks():
+    points, faces = halve_long_edges(*shapes.box((3, 1, 0.2)), longer_than(0.3))
+    mesh = TriangleMesh(points, faces)
+    assert mesh.lengths.max() <= 0.3
+    assert (mesh.degree == 2).all()
+    assert mesh.volumes == pytest.approx([0.6])
+
+
 def test_half_edges_are_found_by_their_ends():
     vertices, faces = shapes.torus()
     starts, ends = half_edges(faces)
@@ -144,3 +161,45 @@ def test_a_preview_is_made_once_and_only_if_it_is_read():
     assert pickle.loads(pickle.dumps(doubled)) == {"two": 4, "three": 3}
     assert previews["two"] == 2
     assert made == [2]
+
+
+def test_counts_that_run_away_end_the_layout(monkeypatch):
+    def always_broken(*arguments):
+        is_broken, *others = find_faults(*arguments)
+        rounds.append(len(is_broken))
+        return np.ones_like(is_broken), *others
+
+    rounds, find_faults = [], building.find_faults
+    monkeypatch.setattr(building, "find_faults", always_broken)
+    part = prepare_part(*shapes.torus(), SMOOTH)
+    method = AlignedMethod(part, Clock())
+    with pytest.raises(StuckError):
+        method.lay_out(method.find_features())
+    assert rounds[-1] < 4 * rounds[0]
+
+
+def test_a_row_that_has_slid_over_its_neighbour_is_opened(monkeypatch):
+    def overturned(sliding):
+        a, b, c, d = sliding.points[sliding.quads.T]
+        return np.count_nonzero((np.cross(c - a, d - b) * sliding.normals.T[sliding.quads[:, 0]]).sum(axis=1) < 0)
+
+    def with_a_pile(sliding, *arguments):
+        if not counts:
+            quads, places = sliding.quads, sliding.points.copy()
+            is_plain = (np.bincount(quads.ravel()) == 4)[quads].all(axis=1)
+            beside = twin_half_edges(quads)[2::4]
+            first = np.flatnonzero(is_plain & is_plain[beside // 4])[0]
+            (a, b, c, d), (_, _, e, f) = quads[first], np.roll(quads[beside[first] // 4], -beside[first])
+            places[[a, d, f]] += 1.3 * (places[[b, c, e]] - places[[a, d, f]])
+            sliding.move_to(places)
+            counts.append(overturned(sliding))
+        has_spread = spread(sliding, *arguments)
+        counts.append(overturned(sliding))
+        return has_spread
+
+    counts, spread = [], relaxation._spread_rows
+    monkeypatch.setattr(relaxation, "_spread_rows", with_a_pile)
+    method = AlignedMethod(prepare_part(*shapes.sphere(), SMOOTH), Clock())
+    method.lay_out(method.find_features())
+    assert counts[0] > 1
+    assert counts[-1] == 0
