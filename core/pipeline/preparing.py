@@ -5,7 +5,6 @@ from dataclasses import replace
 from numpy.typing import ArrayLike
 
 from ..features.checked_marks import CheckedMarks, points_on_walls
-from ..layout.cage.input import checked_cage, subdivide_own_cage
 from ..layout.part import Part
 from ..layout.stages import Layout
 from ..marks import Marks
@@ -30,11 +29,14 @@ def prepare_part(
     marks = marks or Marks()
     cage = None
     is_own_cage = method.takes_cage and marks.cage is None  # an empty one will do beside stored quads
-    if method.takes_cage and marks.cage:
-        cage = checked_cage(*marks.cage)
-    elif is_own_cage:
-        cage, vertices, faces, marks = subdivide_own_cage(vertices, faces, marks)
-        settings = replace(settings, features="off")
+    if method.takes_cage:
+        from ..layout.cage.input import checked_cage, subdivide_own_cage  # no other method waits for it to load
+
+        if marks.cage:
+            cage = checked_cage(*marks.cage)
+        elif is_own_cage:
+            cage, vertices, faces, marks = subdivide_own_cage(vertices, faces, marks)
+            settings = replace(settings, features="off")
     if not method.reads("patches"):
         settings = replace(settings, patches=None)
 

@@ -79,7 +79,7 @@ def _farthest(mesh: TriangleMesh, other: TriangleMesh, least: float) -> float:
 def _search(points: Floats, closest: ClosestPoints, least: float) -> tuple[Floats, float]:
     """Bounds of the distances, and the largest. A quick search errs high, so only the farthest need a careful one."""
     blocks = np.array_split(points, 1 + len(points) // _AT_ONCE)
-    bounds = np.concatenate([closest.find(block, candidates=1).distance for block in blocks])
+    bounds = np.concatenate([_quick_bounds(block, closest, least) for block in blocks])
     order = np.flatnonzero(bounds > least)
     order = order[np.argsort(-bounds[order])]
     done = 0
@@ -88,3 +88,13 @@ def _search(points: Floats, closest: ClosestPoints, least: float) -> tuple[Float
         least = max(least, float(closest.find(points[rows], candidates=24).distance.max()))
         done += len(rows)
     return bounds, least
+
+
+def _quick_bounds(points: Floats, closest: ClosestPoints, least: float) -> Floats:
+    """Once a large distance is known, a mere estimate shows most points to be nearer."""
+    if not least:
+        return closest.find(points, candidates=1).distance
+    bounds = closest.estimate(points, least / 4).distance
+    far = np.flatnonzero(bounds > least)
+    bounds[far] = closest.find(points.take(far, axis=0), candidates=1).distance
+    return bounds

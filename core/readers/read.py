@@ -1,25 +1,27 @@
 """Any mesh file, by its suffix."""
 
 from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import MeshError
 from .mesh_file import MOST_BYTES, MeshFile, check_limit, damaged
-from .obj import read_obj
-from .off import read_off
-from .ply import read_ply
-from .stl import read_stl
 
 
-def _read_3mf(data: bytes) -> MeshFile:
-    from .three_mf import read_3mf  # the other formats need not wait for zipfile and the XML parser
+def _reader(name: str, function: str) -> Callable[[bytes], MeshFile]:
+    """Only the format that is read is loaded."""
+    return lambda data: getattr(import_module(f".{name}", __package__), function)(data)
 
-    return read_3mf(data)
 
-
-READERS = {".stl": read_stl, ".obj": read_obj, ".ply": read_ply, ".off": read_off, ".3mf": _read_3mf}
+READERS = {
+    ".stl": _reader("stl", "read_stl"),
+    ".obj": _reader("obj", "read_obj"),
+    ".ply": _reader("ply", "read_ply"),
+    ".off": _reader("off", "read_off"),
+    ".3mf": _reader("three_mf", "read_3mf"),
+}
 
 
 def read_mesh(path: Path) -> MeshFile:

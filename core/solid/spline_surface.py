@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, ClassVar, Self
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import TINY, Floats, cross, dot, norm, unit
+from ..arrays import TINY, Floats, Ints, cross, dot, norm, unit
 from ..brep.patch import Patch
 from .curves import SplineCurve
 
@@ -46,12 +46,12 @@ class SplineSurface:
 
     def at(self, uv: Floats) -> Floats:
         """Return the points (..., 3) that have these parameters."""
-        values = self._spline(uv)
+        values = self._values(uv, False)[0]
         return np.asarray(values if self.patch.weights is None else values[..., :3] / values[..., 3:])
 
     def frames(self, uv: Floats) -> Floats:
         """Return the points and their two tangents (3, ..., 3)."""
-        values = np.array([self._spline(uv, nu=derivative) for derivative in _FRAME])
+        values = self._values(uv, True)
         if self.patch.weights is None:
             return values
         frames = values[..., :3] / values[0, ..., 3:]
@@ -129,9 +129,13 @@ class SplineSurface:
         other = self.descend(points, start)
         return np.where((norm(self.at(other) - points) < norm(self.at(uv) - points))[:, None], other, uv)
 
+    def _values(self, uv: Floats, with_slopes: bool) -> Floats:
+        """(1 or 3, ..., K): the spline of the net, and then its derivatives by u and by v."""
+        return np.array([self._spline(uv, nu=derivative) for derivative in _FRAME[: 3 if with_slopes else 1]])
+
     @cached_property
     def _spline(self) -> "NdBSpline":
-        from scipy.interpolate import NdBSpline  # slow to load, and patches are written without being evaluated
+        from scipy.interpolate import NdBSpline  # late, for the sake of `SeldomAskedSurface`
 
         u, v = self.patch.u, self.patch.v
         return NdBSpline((np.array(u.knots), np.array(v.knots)), self.patch.net, (u.degree, v.degree))
@@ -145,3 +149,26 @@ class SplineSurface:
         uv = np.stack(np.meshgrid(*steps, indexing="ij"), axis=-1).reshape(-1, 2)
         points, du, dv = self.frames(uv)
         return uv, unit(cross(du, dv)), cKDTree(points)
+
+
+class SeldomAskedSurface(SplineSurface):
+    """The same in numpy alone. That is slower, but a few hundred questions take less time than loading scipy's."""
+
+    def _values(self, uv: Floats, with_slopes: bool) -> Floats:
+        (u, v), patch = uv.reshape(-1, 2).T, self.patch
+        rows, along_u = patch.u.window_columns(u)
+        columns, along_v = patch.v.window_columns(v)
+        net, steps = self._net
+        near = net.take((rows * patch.v.size + columns)[:, None, None] + steps, axis=0)
+        curves = np.einsum("nabk,bn->nak", near, along_v)
+        values = [np.einsum("nak,an->nk", curves, along_u)]
+        if with_slopes:
+            values.append(np.einsum("nak,an->nk", curves, patch.u.window_columns(u, 1)[1]))
+            values.append(np.einsum("nabk,an,bn->nk", near, along_u, patch.v.window_columns(v, 1)[1]))
+        return np.array(values).reshape(len(values), *uv.shape[:-1], net.shape[1])
+
+    @cached_property
+    def _net(self) -> tuple[Floats, Ints]:
+        """The net row after row, and the steps from the first control point of a span to all of its own."""
+        u, v, net = self.patch.u, self.patch.v, self.patch.net
+        return net.reshape(-1, net.shape[2]).copy(), v.size * np.arange(u.degree + 1)[:, None] + np.arange(v.degree + 1)

@@ -137,8 +137,9 @@ class _Probe:
         best = with_plane(normal * np.sign(normal @ axis), level * np.sign(normal @ axis))
         if abs(normal @ axis) < _DISTINCT or (found @ axis).any():
             return best
+        middle = axis @ (self._centroid - best.heights(self._centroid[None])[0, -1] * best.normals[-1])
         bar = self._misses(best).mean() + _AS_GOOD * limit
-        upright = (with_plane(axis, one) for one in (0.0, float(axis @ self._centroid)))
+        upright = (with_plane(axis, one) for one in (0.0, float(axis @ self._centroid)) if abs(one - middle) < limit)
         return next((one for one in upright if self._misses(one).mean() < bar), best)
 
     def slant(self, mirrors: Mirrors) -> int:
@@ -162,7 +163,8 @@ class _Probe:
 
     def _lie_near(self, points: Floats, limit: float) -> bool:
         """A quick search can only err high, so only the points that it finds too far get a careful one."""
-        distances = self._closest.find(points, 1).distance
+        points = points.compress(self._closest.estimate(points, limit).distance >= limit, axis=0)
+        distances = self._closest.find(points, 1).distance if len(points) else np.empty(0)
         far = np.flatnonzero(distances >= limit)
         far = far[np.argsort(-distances[far])]
         blocks = (far[:_FEW_SAMPLES], far[_FEW_SAMPLES:])
@@ -172,11 +174,11 @@ class _Probe:
         self, samples: Floats, found: Floats, normal: Floats, level: float, limit: float
     ) -> tuple[Floats, float, float]:
         """The plane after iterated closest points, and the mean distance of the image, or zero while it moves on."""
-        before = np.inf
+        before, faces = np.inf, None
         for _ in range(_STEPS):
             heights = samples @ normal - level
             images = samples - 2 * heights[:, None] * normal
-            feet = self._closest.find(images, 2)
+            feet = self._closest.find(images, 2) if faces is None else self._closest.walk(images, faces)
             if (miss := feet.distance.mean()) > max(limit / 2, _GAIN * before):
                 return normal, level, miss
             outward, before = self._closest.normals[feet.face], miss
@@ -189,6 +191,7 @@ class _Probe:
             normal, level = unit(normal + step[:-1] @ tilts), level + step[-1]
             if np.abs(step).max() < max(1e-7, _WITHIN_NOISE * miss):
                 return normal, level, miss
+            faces = feet.face if np.abs(step).max() < limit else None
         return normal, level, 0.0
 
     def _misses(self, mirrors: Mirrors) -> Floats:

@@ -9,8 +9,8 @@ import shapes
 
 LIBRARIES = "importlib.metadata manifold3d networkx rustworkx scipy.interpolate scipy.io scipy.ndimage scipy.optimize"
 OWN = """
-    beams.finding export.iges fit.fitter fit.sheet layout.cage.method layout.sheet layout.voronoi prepare.rebuild
-    readers.three_mf recover.joining recover.splines solid.cover solid.tessellation volume.read
+    beams.finding export.iges fit.fitter fit.sheet layout.cage.input layout.sheet layout.voronoi prepare.rebuild
+    readers.ply readers.three_mf recover.joining recover.splines solid.cover solid.tessellation volume.read
 """
 SCRIPT = """
 import sys

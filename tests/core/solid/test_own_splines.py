@@ -2,14 +2,16 @@
 
 import numpy as np
 import pytest
-from scipy.interpolate import BSpline, make_interp_spline
+from scipy.interpolate import BSpline, NdBSpline, make_interp_spline
 from scipy.ndimage import gaussian_filter1d
 
 from mesh_to_nurbs.core.brep.basis import Basis
+from mesh_to_nurbs.core.brep.patch import Patch
 from mesh_to_nurbs.core.mesh.chains import blur
 from mesh_to_nurbs.core.solid.curves import SplineCurve
 from mesh_to_nurbs.core.solid.interpolation import follow
 from mesh_to_nurbs.core.solid.roots import bracketed_root
+from mesh_to_nurbs.core.solid.spline_surface import SeldomAskedSurface
 
 T = np.linspace(0, 1, 41)
 
@@ -22,6 +24,14 @@ def test_a_curve_and_its_parts_are_those_of_scipy(degree):
     assert np.allclose(curve.at(1.2 * T - 0.1), truth(1.2 * T - 0.1), rtol=1e-12, atol=1e-12)
     for start, end in ((0.0, 0.7), (0.93, 0.05), (0.5, 1.0)):
         assert np.allclose(curve.between(start, end).at(T), truth(start + T * (end - start)), rtol=0, atol=1e-12)
+
+
+def test_a_surface_and_its_tangents_are_those_of_scipy():
+    random, u, v = np.random.default_rng(0), Basis.uniform(3, 4), Basis.uniform(2, 3, 2)
+    points, uv = random.normal(size=(u.size, v.size, 3)), random.random((2, 30, 2)).round(1)
+    truth = NdBSpline((np.array(u.knots), np.array(v.knots)), points, (3, 2))
+    frames = SeldomAskedSurface(Patch(u, v, points)).frames(uv)
+    assert np.allclose(frames, [truth(uv, nu=one) for one in ((0, 0), (1, 0), (0, 1))], rtol=0, atol=1e-12)
 
 
 @pytest.mark.parametrize("count", [2, 3, 4, 5, 12])
