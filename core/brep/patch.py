@@ -20,7 +20,7 @@ SQUARE = np.array([[0.0, 0.0], [1.0, 0.0], [1.0, 1.0], [0.0, 1.0]])
 _CACHED_SAMPLES = 8192  # that are worked on at once
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Patch:
     """A tensor-product B-spline surface, which is rational if it has weights."""
 
@@ -28,6 +28,11 @@ class Patch:
     v: Basis
     points: Floats  # (u.size, v.size, 3)
     weights: Floats | None = None  # (u.size, v.size), unless all are one
+
+    def __init__(self, u: Basis, v: Basis, points: Floats, weights: Floats | None = None) -> None:
+        # A fit makes thousands at each step, and the generated method of a frozen class takes twice as long.
+        own = self.__dict__
+        own["u"], own["v"], own["points"], own["weights"] = u, v, points, weights
 
     @classmethod
     def of(cls, u: Basis, v: Basis, net: Floats) -> "Patch":

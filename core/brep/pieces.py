@@ -10,7 +10,7 @@ from ..arrays import Floats, Ints
 from .basis import Basis
 from .patch import PatchGroup, evaluate_grid, homogeneous, projected
 
-_CHUNK = 1024  # points evaluated at once, so that their gathered pieces stay in the cache
+_CHUNK = 3072  # points evaluated at once, so that their gathered pieces stay in the cache
 _APART = 2.0  # between the knots of two bases, in the one sorted list of all
 
 

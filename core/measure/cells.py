@@ -6,6 +6,7 @@ The cell is the last axis of every array, so that each operation runs along all 
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..brep.basis import Basis
 from ..brep.patch import SQUARE, PatchGroup, along_u
-from ..columns import cross_columns, unit_columns
+from ..columns import cross_columns, norm_columns, unit_columns
 
 _SAME_KNOT = 1e-9
 _THINNEST_FRAME = 1e-3  # the sine between the two mean tangents
@@ -78,49 +79,77 @@ class Hulls(NamedTuple):
     @classmethod
     def of(cls, cells: Cells) -> "Hulls":
         """Bound the cells by the convex hull property. The cones of a rational cell take its weights as separable."""
-        order = np.argsort(np.concatenate([stack.rows for stack in cells.stacks]))
-        columns = zip(*map(_hulls, cells.stacks), strict=True)
-        return cls(*(np.concatenate(column, axis=-1).take(order, axis=-1) for column in columns))
+        stacks = cells.stacks
+        nets = [stack.nets if len(stack.nets) == 3 else stack.nets[:3] / stack.nets[3] for stack in stacks]
+        corners = np.concatenate([_corners(points) for points in nets], axis=2)
+        frame, inverse = _frames(corners)
+        ends = accumulate(len(stack.rows) for stack in stacks)
+        ranges = [
+            _ranges(stack, points, inverse[..., end - len(stack.rows) : end])
+            for stack, points, end in zip(stacks, nets, ends, strict=True)
+        ]
+        columns = corners, frame, *(np.concatenate(column, axis=-1) for column in zip(*ranges, strict=True))
+        order = np.argsort(np.concatenate([stack.rows for stack in stacks]))
+        corners, frame, (low, high), box, slopes = (column.take(order, axis=-1) for column in columns)
+        return cls(
+            corners,
+            corners + np.einsum("kjn,jn->kn", frame, (low + high) / 2)[:, None],
+            frame * (high - low) / 2,
+            frame[:, 2],
+            box,
+            _cones(frame, slopes),
+        )
 
 
-def _hulls(stack: _Stack) -> Hulls:
-    points = stack.nets if len(stack.nets) == 3 else stack.nets[:3] / stack.nets[3]
-    corners = points[:, [0, -1, -1, 0], [0, 0, -1, -1]]
-    frame, inverse = _frames(corners)
+def tangent_cones(nets: Floats) -> tuple[Floats, Floats]:
+    """Return only the `cones` and the `normals` of the hulls of polynomial nets (3, A, B, N)."""
+    frame, inverse = _frames(_corners(nets))
+    return _cones(frame, _slopes(np.einsum("jkn,kabn->jabn", inverse, nets))), frame[:, 2]
+
+
+def _corners(nets: Floats) -> Floats:
+    _, rows, columns, count = nets.shape
+    return nets.reshape(3, -1, count).take([0, (rows - 1) * columns, -1, columns - 1], axis=1)
+
+
+def _ranges(stack: _Stack, points: Floats, inverse: Floats) -> tuple[Floats, Floats, Floats]:
+    """How far the nets stand off their bilinear surfaces (2, 3, N), their boxes, and their `_slopes`."""
     local = np.einsum("jkn,kabn->jabn", inverse, points)
-    ends = local[:, [0, -1, -1, 0], [0, 0, -1, -1]]
-    off = local.reshape(3, -1, len(stack.rows)) - _bilinear(stack.u, stack.v) @ ends
-    low, high = off.min(axis=1), off.max(axis=1)
-    flat = points.reshape(off.shape)
-    return Hulls(
-        corners,
-        corners + np.einsum("kjn,jn->kn", frame, (low + high) / 2)[:, None],
-        frame * (high - low) / 2,
-        frame[:, 2],
-        np.stack([flat.min(axis=1), flat.max(axis=1)], axis=1),
-        np.stack([_cone(frame, np.diff(local, axis=1 + way).reshape(3, -1, len(low[0])), way) for way in (0, 1)], 2),
-    )
+    flat = points.reshape(3, -1, len(stack.rows))
+    off = _bilinear(stack.u, stack.v) @ _corners(local)
+    np.subtract(local.reshape(flat.shape), off, out=off)
+    box = np.array([flat.min(axis=1), flat.max(axis=1)]).swapaxes(0, 1)
+    return np.array([off.min(axis=1), off.max(axis=1)]), box, _slopes(local)
 
 
 def _frames(corners: Floats) -> tuple[Floats, Floats]:
     """The two mean tangents and the normal as columns (3, 3, N), and the inverse."""
     a, b, c, d = corners.swapaxes(0, 1)
     u, v = unit_columns(b - a + c - d), unit_columns(d - a + c - b)
-    is_thin = (cross_columns(u, v) ** 2).sum(axis=0) < _THINNEST_FRAME**2
-    u[:, is_thin], v[:, is_thin] = np.eye(3)[:2, :, None]
     across = cross_columns(u, v)
-    sine = np.sqrt((across**2).sum(axis=0))
+    sine = norm_columns(across)
+    if (is_thin := sine < _THINNEST_FRAME).any():
+        u[:, is_thin], v[:, is_thin], across[:, is_thin] = np.eye(3)[:, :, None]
+        sine[is_thin] = 1.0
     normal = across / sine
     inverse = np.stack([cross_columns(v, normal) / sine, cross_columns(normal, u) / sine, normal])
     return np.stack([u, v, normal], axis=1), inverse
 
 
-def _cone(frame: Floats, legs: Floats, way: int) -> Floats:
-    """The edges (3, 4, N) of a pyramid round the legs (3, L, N) of the net, which are given in the frame."""
-    slopes = legs[[1 - way, 2]] / np.maximum(legs[way], 1e-30)
-    aside, up = np.stack([slopes.min(axis=1), slopes.max(axis=1)], axis=1)
-    rays = frame[:, way, None] + frame[:, 1 - way, None] * aside[[0, 1, 1, 0]] + frame[:, 2, None] * up[[0, 0, 1, 1]]
-    return np.where(legs[way].min(axis=0) > 0, unit_columns(rays), np.nan)
+def _slopes(local: Floats) -> Floats:
+    """The least and the greatest slopes of the legs of nets in their frames: (2, aside and up, along u and v, N)."""
+    found = np.empty((2, 2, 2, local.shape[-1]))
+    for way, legs in enumerate((local[:, 1:] - local[:, :-1], local[:, :, 1:] - local[:, :, :-1])):
+        legs = legs.reshape(3, -1, local.shape[-1])
+        slopes = (legs[::2] if way else legs[1:]) / np.maximum(legs[way], 1e-30)
+        found[:, :, way] = np.where(legs[way].min(axis=0) > 0, [slopes.min(axis=1), slopes.max(axis=1)], np.nan)
+    return found
+
+
+def _cones(frame: Floats, slopes: Floats) -> Floats:
+    """The edges (3, 4, 2, N) of the pyramids round the legs."""
+    aside, up = slopes[[0, 1, 1, 0], 0], slopes[[0, 0, 1, 1], 1]
+    return unit_columns(frame[:, None, :2] + frame[:, None, 1::-1] * aside + frame[:, None, 2:] * up)
 
 
 @lru_cache(maxsize=256)

@@ -20,13 +20,14 @@ from .projection import PatchFootPoints, Projector
 _PROBE_SPACING = 0.012  # of the longest side, at most, between the points of the mesh that are measured
 _RANDOM_SAMPLES = 10_000
 _MATTERS = 0.4  # of the limit, or of the largest distance if that is less
-_RETRIED_PEAKS = 0.9  # likewise
+_RETRIED = 0.9  # of the limit: a peak under this and under the largest is not searched for from many starts
 _NEAR_TOP = (0.3, 0.7, 0.9, 0.96, 0.98)  # the closer the look, the less can hide between the samples
 _WITH_RISE = (0.7, 0.85, 0.95)  # the same, where the rise between them is estimated
 _MOST_PEAKS = 1500
 _MOST_RETRIES = 8
 _WORTH_A_RETRY = 0.5  # of the largest distance
 _MOST_HALVINGS = 16
+_WORTH_A_THREAD = 8000  # samples
 _CHUNK = 32_768
 _NEXT = np.array([1, 2, 0])
 _AROUND = np.array([(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1) if i or j]).T
@@ -103,7 +104,8 @@ class DeviationMeter:
             projector = self._projector
             kept, fresh = projector.update(brep, changed)
             self._grids = projector.seeds
-        from_model = meanwhile(partial(self._measure_grids, kept, fresh, limit))
+        from_model: Callable[[], Deviations] = partial(self._measure_grids, kept, fresh, limit)
+        from_model = meanwhile(from_model) if len(fresh.patch) > _WORTH_A_THREAD else from_model
         if self._feet is None:
             self._feet = _estimate_feet(projector, probes, enough)
             self._is_probe_searched = np.zeros(len(probes), dtype=bool)
@@ -169,7 +171,7 @@ class DeviationMeter:
             more = _feet_between(projector, middles, feet, ends)
             # A foot that has gone astray shows by being further than those at both ends.
             is_doubtful = more.distance > np.maximum(feet.distance.take(ends).max(axis=0), _MATTERS * top)
-            _search_feet(projector, middles, more, np.flatnonzero(is_doubtful), _RETRIED_PEAKS * top)
+            _search_feet(projector, middles, more, np.flatnonzero(is_doubtful), min(top, _RETRIED * limit))
             yield _from_mesh(middles, more)
             points, feet = np.concatenate([points, middles]), PatchFootPoints.joined(feet, more)
             top = min(max(top, more.distance.max()), limit)
@@ -185,14 +187,21 @@ class DeviationMeter:
                 break
             width = width / 2
             around = (uv[:, None] + _AROUND[:, :, None] * width[:, None]).clip(0, 1)
-            uv, feet = self._climb(brep, patch, np.concatenate([uv[:, None], around], axis=1), feet, share * top, top)
+            uv, feet = self._climb(
+                brep,
+                patch,
+                np.concatenate([uv[:, None], around], axis=1),
+                feet,
+                share * top,
+                min(top, _RETRIED * limit),
+            )
             yield _from_model(patch, uv, feet)
             top = min(feet.distance.max(initial=top), limit)
             rows = _highest(feet.distance, share * top)
             patch, uv, width, feet = patch[rows], uv[:, rows], width[:, rows], feet.at(rows)
 
     def _climb(
-        self, brep: Brep, patch: Ints, uv: Floats, first: MeshFootPoints, least: float, top: float
+        self, brep: Brep, patch: Ints, uv: Floats, first: MeshFootPoints, least: float, retried: float
     ) -> tuple[Floats, MeshFootPoints]:
         """The furthest of each patch's places (2, K, N), of which the `first` are measured. Returns its uv and foot.
 
@@ -211,12 +220,12 @@ class DeviationMeter:
             if not len(rows):
                 return uv[:, best], feet.at(best)
             before = feet.distance[rows]
-            feet.adopt(rows, self._find_on_mesh(points[rows], _RETRIED_PEAKS * top))
+            feet.adopt(rows, self._find_on_mesh(points[rows], retried))
             is_searched[rows] = True
             # Where the leader's estimate was astray, those of its rivals are likely to be.
             rivals = (rows[feet.distance[rows] < 0.99 * before] % count + count * np.arange(places)[:, None]).ravel()
             if len(rivals := rivals[~is_searched[rivals]]):
-                feet.adopt(rivals, self._find_on_mesh(points[rivals], _RETRIED_PEAKS * top))
+                feet.adopt(rivals, self._find_on_mesh(points[rivals], retried))
                 is_searched[rivals] = True
 
     def statistics(self, brep: Brep, gaps: Deviations) -> tuple[Distances, Distances, Deviations]:

@@ -1,5 +1,6 @@
 """A model with everything that is wrong with it. Lengths are in units of the part's longest side."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
@@ -20,6 +21,7 @@ KEPT_VOLUME = 0.002
 _UNCHANGED = 1e-7  # a patch whose control points have moved less is not searched again
 _ON_PLANE = 1e-6
 _FAR = 0.9  # of the tolerance
+_WORTH_A_THREAD = 300  # changed patches
 _FEW_INVALID = 12  # patches, that are worth mending however small the model is
 _WIDELY_INVALID = 0.008  # of the patches
 
@@ -133,7 +135,8 @@ class Inspector:
         changed = self._measured.update(brep)
         self.has_changed = np.bincount(changed, minlength=len(brep.patches)) > 0
         around = np.flatnonzero(brep.topology.touching(changed))  # a fold may be spread over neighbours
-        faults = meanwhile(partial(self._find_faults, brep, around, with_crossings))
+        faults: Callable[[], Fit] = partial(self._find_faults, brep, around, with_crossings)
+        faults = meanwhile(faults) if len(changed) > _WORTH_A_THREAD else faults
         gaps = self._meter.gaps(brep, changed, self._tolerance)
         before, self._largest = self._largest, gaps.largest_by_patch(len(brep.patches))
         is_stale = self.has_changed | (np.abs(self._largest - before) > 0.01 * self._tolerance)

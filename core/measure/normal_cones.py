@@ -4,8 +4,9 @@ On each knot span Su x Sv is a polynomial, times a positive factor if the surfac
 positive sums of its Bézier coefficients, so a cone round those holds every normal of the span.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterator
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,8 @@ from scipy.spatial import cKDTree
 from ..arrays import Bools, Floats, Ints
 from ..brep.basis import Basis
 from ..brep.patch import SQUARE, PatchGroup, along_u
-from ..columns import cross_columns, dot_columns, unit_columns
-from .cells import Cells, Hulls, halves
+from ..columns import cross_columns, dot_columns, norm_columns, unit_columns
+from .cells import halves, tangent_cones
 
 _ALWAYS = np.radians(89.0)  # a turn of this much is always found
 _NEVER = np.radians(82.0)  # and one of less never is
@@ -70,12 +71,15 @@ class _Cones(NamedTuple):
         """All the first halves, and then all the second ones. Each cell is cut across u or across v."""
         is_cut = np.arange(2)[:, None] == way
         size = self.size / (1 + is_cut)
-        matrices = [into for _, into in halves(Basis.uniform(self.nets.shape[1] - 1, 1))]
+        matrices = _halving(self.nets.shape[1])
         nets = [np.where(is_cut[0], along_u(into, self.nets), into @ self.nets) for into in matrices]
-        low = np.hstack([self.low, self.low + is_cut * size])
-        return _Cones.of(
-            np.tile(self.patch, 2), low, np.tile(size, 2), np.tile(self.reach, 2), np.concatenate(nets, axis=-1)
-        )
+        low, size = np.concatenate([self.low, self.low + is_cut * size], axis=1), np.concatenate([size, size], axis=1)
+        return _Cones.of(np.tile(self.patch, 2), low, size, np.tile(self.reach, 2), np.concatenate(nets, axis=-1))
+
+
+@cache
+def _halving(order: int) -> list[Floats]:
+    return [into for _, into in halves(Basis.uniform(order - 1, 1))]
 
 
 def turning_places(
@@ -97,6 +101,8 @@ def turning_places(
     if not (doubtful := list(map(_not_calm, spans))):
         return np.empty(0, dtype=np.int64), np.empty((0, 2))
     restless = _restless(_Cones.joined(doubtful))
+    if not (len(restless.patch) or len(may_kink)):
+        return _places(restless)
     folds = _sharp_turns(restless, excuse)
     patches = np.setdiff1d(np.append(restless.patch, may_kink), folds.patch)
     if not len(patches):
@@ -108,7 +114,7 @@ def turning_places(
 
 
 def _may_kink(basis: Basis) -> bool:
-    return bool((np.unique(basis.knots, return_counts=True)[1][1:-1] >= basis.degree).any())
+    return any(count >= basis.degree for count in list(Counter(basis.knots).values())[1:-1])
 
 
 def _side_by_side(groups: list[PatchGroup], patches: Ints) -> Placement:
@@ -117,12 +123,12 @@ def _side_by_side(groups: list[PatchGroup], patches: Ints) -> Placement:
 
 
 def _without_calm_patches(group: PatchGroup) -> PatchGroup:
-    """A cheaper and looser bound for patches of many spans: the cross products of the cones round their tangents."""
-    if group.u.spans * group.v.spans == 1 or group.nets.shape[-1] == 4:
+    """A cheaper and looser bound: the cross products of the cones round the tangents."""
+    if group.nets.shape[-1] == 4:
         return group
-    hulls = Hulls.of(Cells.of([group]))
-    normals = unit_columns(cross_columns(hulls.cones[:, :, None, 0], hulls.cones[:, None, :, 1]))
-    return group[~(dot_columns(normals, hulls.normals).min(axis=(0, 1)) > np.cos(_CALM))]
+    cones, middle = tangent_cones(group.columns)
+    normals = cross_columns(cones[:, :, None, 0], cones[:, None, :, 1])
+    return group[~(dot_columns(normals, middle) > np.cos(_CALM) * norm_columns(normals)).all(axis=(0, 1))]
 
 
 def _order(groups: list[PatchGroup]) -> int:
@@ -202,8 +208,9 @@ def _sharp_turns(cones: _Cones, excuse: Excuse | None) -> _Cones:
     """The cells that turn too far within themselves. There is one at each place where the normal vanishes."""
     found = [cones.at(cones.patch[:0])]
     while len(cones.patch):
-        cones = cones.at(np.flatnonzero(2 * cones.angle >= _ALWAYS))
-        cones = cones.at(np.flatnonzero(_is_judged(cones, excuse)))
+        cones = cones.at(np.flatnonzero((2 * cones.angle >= _ALWAYS) & _is_judged(cones, excuse)))
+        if not len(cones.patch):
+            break
         is_fold = _turns_over(cones) | _is_crowded(cones.patch)
         found.append(cones.at(np.flatnonzero(is_fold)))
         cones = cones.at(np.flatnonzero(~is_fold))

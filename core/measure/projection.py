@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import TINY, Floats, Ints
+from ..arrays import TINY, Floats, Ints, dot
 from ..brep.brep import Brep
 from ..brep.patch import SQUARE
 from ..columns import as_columns, as_rows, cross_columns, dot_columns, norm_columns, unit_columns
@@ -110,7 +110,10 @@ class Projector:
         feet.adopt(
             rows, tried.at(len(rows) * tried.distance.reshape(seeds.shape).argmin(axis=0) + np.arange(len(rows)))
         )
-        self._pattern_search(points, feet, rows[np.argsort(-feet.distance[rows])[:_MOST_PATTERN_POINTS]])
+        along_normal = np.abs(dot(points[rows] - feet.points[rows], feet.normals[rows]))
+        rows = rows[along_normal < np.sqrt(1 - _SQUARE_ENOUGH**2) * feet.distance[rows]]
+        if len(rows):
+            self._pattern_search(points, feet, rows[np.argsort(-feet.distance[rows])[:_MOST_PATTERN_POINTS]])
 
     @cached_property
     def _hash(self) -> VoxelHash:
@@ -140,7 +143,7 @@ class Projector:
         return seeds[(np.abs(height) + slope * reach).argmin(axis=0), np.arange(seeds.shape[1])]
 
     def _pattern_search(self, points: Floats, feet: PatchFootPoints, rows: Ints) -> None:
-        """Without derivatives, which mislead at a sharp ridge."""
+        """For feet that the steps have left askew: without derivatives, which mislead at a sharp ridge."""
         spans = np.empty((2, len(self.brep.patches)))
         for group in self.brep.groups:
             spans[:, group.members] = [[group.u.spans], [group.v.spans]]

@@ -28,6 +28,7 @@ _SEARCHES = 3  # for each pair of patches, at each depth
 _NEWTON_STEPS = 5
 _MOST_PAIRS = 4000  # of cells, for one pair of patches; if more cannot be told apart, the patches count as crossing
 _CHUNK = 8192  # pairs tested at once, so that they stay in the cache
+_NEXT = np.array([1, 2, 3, 0])
 _QUARTERS = np.indices((4, 4)).reshape(2, 1, 16)
 
 
@@ -44,8 +45,8 @@ def crossing_patches(brep: Brep, among: Ints | None = None, folded: Ints | None 
     found, points = [pairs[:0]], [np.empty((0, 3))]
     if not len(pairs):
         return found[0], points[0]
-    cells = Cells.of(brep.groups_among(np.unique(pairs)))
-    one, other = np.searchsorted(cells.patch, pairs.T)
+    cells = Cells.of(brep.groups_among(pairs.ravel()))
+    one, other = np.cumsum(np.bincount(cells.patch))[pairs.T] - 1
     owner = np.arange(len(pairs))  # the pair of patches, for each pair of cells
     for depth in range(_DEEPEST + 1):
         hulls = Hulls.of(cells)
@@ -77,12 +78,16 @@ def _near_pairs(brep: Brep, low: Floats, high: Floats, among: Ints | None, folde
     is_wanted = np.full(len(low), among is None)
     is_wanted[[] if among is None else among] = True
     alone = np.repeat(np.flatnonzero(is_wanted)[:, None], 2, axis=1)
-    pairs = np.sort(np.concatenate([alone, *map(np.column_stack, overlapping_boxes(low, high, is_wanted))]), axis=1)
-    one, other = brep.tags.primitive_of[pairs.T]
-    is_one_face = (one == other) & (one >= 0)  # their outline cannot cross itself unless the patches beyond it cross
-    rows = np.flatnonzero(is_one_face | np.isin(pairs, [] if folded is None else folded).any(axis=1))
-    corners = brep.topology.quads[pairs[rows]]
-    return np.delete(pairs, rows[(corners[:, 0, :, None] == corners[:, 1, None]).any(axis=(1, 2))], axis=0)
+    one, other = np.concatenate([alone, *map(np.column_stack, overlapping_boxes(low, high, is_wanted))]).T
+    pairs = np.column_stack([np.minimum(one, other), np.maximum(one, other)])
+    is_folded = np.zeros(len(low), dtype=bool)
+    is_folded[[] if folded is None else folded] = True
+    face = brep.tags.primitive_of[one]
+    # The outline of one face cannot cross itself unless the patches beyond it cross.
+    is_one_face = (face == brep.tags.primitive_of[other]) & (face >= 0)
+    rows = np.flatnonzero(is_one_face | is_folded[one] | is_folded[other])
+    here, there = (brep.topology.quads.T.take(patch[rows], axis=1) for patch in (one, other))
+    return np.delete(pairs, rows[(here[:, None] == there).any(axis=(0, 1))], axis=0)
 
 
 def _undecided(hulls: Hulls, one: Ints, other: Ints, is_judged: Bools, size: float) -> tuple[Ints, Bools]:
@@ -95,15 +100,19 @@ def _undecided(hulls: Hulls, one: Ints, other: Ints, is_judged: Bools, size: flo
     is_large = np.ptp(hulls.box, axis=1).max(axis=0) > _SMALLEST * size
     # Ray 4 n + k of cell n runs along its side k, and so the next one leads from that side into the cell.
     rays = np.concatenate([hulls.cones, -hulls.cones], axis=2).swapaxes(2, 3).reshape(3, 4, -1)
+    corners = hulls.corners / size
     is_open, is_touching = np.ones((2, len(near)), dtype=bool)
     for start in range(0, len(near), _CHUNK):
         part = slice(start, start + _CHUNK)
         a, b = one[near[part]], other[near[part]]
-        gaps = np.abs(hulls.corners.take(a, axis=2)[:, :, None] - hulls.corners.take(b, axis=2)[:, None])
-        is_same = gaps.max(axis=0) < _SAME_CORNER * size
+        here, there = (corners.take(cell, axis=2) for cell in (a, b))
+        is_same = np.logical_and.reduce(
+            [np.abs(x[:, None] - y) < _SAME_CORNER for x, y in zip(here, there, strict=True)]
+        )
         is_touching[part] = touches = is_same.any(axis=(0, 1))
         is_open[part] = (is_large[a] | is_large[b]) & ~_only_touch(rays, a, b, is_same)
-        is_open[part][~touches] = ~_are_apart(hulls, a[~touches], b[~touches], _CONTACT * size)
+        if not touches.all():
+            is_open[part][~touches] = ~_are_apart(hulls, a[~touches], b[~touches], _CONTACT * size)
     return near[is_open], is_touching[is_open]
 
 
@@ -114,7 +123,7 @@ def _only_touch(rays: Floats, one: Ints, other: Ints, is_same: Bools) -> Bools:
     If a plane has all of those on one side, the sum is not zero. Along a side the way may run in either direction.
     """
     shared = is_same.sum(axis=(0, 1))
-    is_side = is_same & np.roll(is_same, (-1, 1), axis=(0, 1))
+    is_side = is_same & is_same[_NEXT[:, None], _NEXT - 2]
     at_corner = np.flatnonzero(shared == 1)
     at_side = np.flatnonzero((shared == 2) & is_side.any(axis=(0, 1)))
     alone = np.flatnonzero(one == other)
@@ -160,10 +169,11 @@ def _are_apart(hulls: Hulls, one: Ints, other: Ints, gap: float) -> Bools:
     middles = hulls.shifted.take(other, axis=2).sum(axis=1) - hulls.shifted.take(one, axis=2).sum(axis=1)
     axes = np.stack([unit_columns(middles), hulls.normals.take(one, axis=1), hulls.normals.take(other, axis=1)], axis=1)
     is_apart = _widest_gap(hulls, one, other, axes) > gap
-    rows = np.flatnonzero(~is_apart)
+    if not len(rows := np.flatnonzero(~is_apart)):
+        return is_apart
     pair = np.stack([one[rows], other[rows]])
     corners = hulls.corners.take(pair, axis=2)
-    axes = cross_columns(corners - np.roll(corners, 1, axis=1), hulls.normals.take(pair, axis=1)[:, None])
+    axes = cross_columns(corners - corners.take(_NEXT - 2, axis=1), hulls.normals.take(pair, axis=1)[:, None])
     is_apart[rows] = _widest_gap(hulls, pair[0], pair[1], unit_columns(axes.reshape(3, 8, len(rows)))) > gap
     return is_apart
 

@@ -1,6 +1,8 @@
 """Measuring the model of a sector against every side of the mesh, and reflecting it into the whole."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -50,16 +52,20 @@ class _WorstSide(ClosestPoints):
         self._whole, self._mirrors, self._unlike, self._reach = whole, mirrors, unlike, reach
 
     def find(self, points: Floats, candidates: int = 6) -> MeshFootPoints:
-        return self._worst(points, self._whole.find(points, candidates), candidates)
+        return self._worst(
+            points, self._whole.find(points, candidates), partial(self._whole.find, candidates=candidates)
+        )
 
     def estimate(self, points: Floats, enough: float, start: Ints | None = None) -> MeshFootPoints:
-        return self._worst(points, self._whole.estimate(points, enough, start), 2)
+        # An image has no face to start from, and a guess is of use only if it may be near `enough`.
+        find = partial(self._whole.estimate, enough=enough) if enough else partial(self._whole.find, candidates=2)
+        return self._worst(points, self._whole.estimate(points, enough, start), find)
 
-    def _worst(self, points: Floats, feet: MeshFootPoints, candidates: int) -> MeshFootPoints:
+    def _worst(self, points: Floats, feet: MeshFootPoints, find: Callable[[Floats], MeshFootPoints]) -> MeshFootPoints:
         for copy, places in self._unlike.items():
             near = np.flatnonzero(np.isfinite(places.query(points, distance_upper_bound=self._reach)[0]))
             if len(near):
-                other = self._whole.find(self._mirrors.image(points[near], copy), candidates)
+                other = find(self._mirrors.image(points[near], copy))
                 is_worse = other.distance > feet.distance[near]
                 feet.points[near[is_worse]] = self._mirrors.image(other.points[is_worse], copy)
                 feet.distance[near[is_worse]] = other.distance[is_worse]
