@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import product
 from typing import Self
 
@@ -40,7 +40,7 @@ class Brep:
     @cached_property
     def blocks(self) -> tuple[Block, ...]:
         """The rectangles of quads that the user sees as one patch each. Without `tags.block_of`, single quads."""
-        return arrange_blocks(self.topology, self.block_of, inner_sides(self.topology, self.block_of))
+        return _blocks(self.topology, self.block_of.astype(np.int64).tobytes())
 
     @cached_property
     def block_of(self) -> Ints:
@@ -158,3 +158,10 @@ class Brep:
         groups = tuple(group.scaled(factor, then_add) for group in self.groups)
         features = self.features and self.features.scaled(factor, then_add)
         return Brep(patches_of(groups), self.topology, features).grouped_as(groups)
+
+
+@lru_cache(maxsize=1)
+def _blocks(topology: QuadTopology, numbers: bytes) -> tuple[Block, ...]:
+    """All the models of a fit have the same."""
+    block_of = np.frombuffer(numbers, dtype=np.int64)
+    return arrange_blocks(topology, block_of, inner_sides(topology, block_of))

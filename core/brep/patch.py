@@ -184,12 +184,12 @@ def projected(spline: Callable[[int, int], Floats], du: int, dv: int) -> Floats:
     return total / spline(0, 0)[..., 3:]
 
 
-def evaluate_grid(nets: Floats, along_u: Floats, along_v: Floats) -> Floats:
-    """Combine nets (P, A, B, K) by the matrices (M, A) and (N, B) into (P, M, N, K)."""
+def evaluate_grid(nets: Floats, along_u: Floats, along_v: Floats, out: Floats | None = None) -> Floats:
+    """Combine nets (P, A, B, K) by the matrices (M, A) and (N, B) into (P, M, N, K), kept in `out` (P, M, N K)."""
     count, rows, columns, width = nets.shape
     spread = (along_v.T[:, None, :, None] * np.eye(width)[:, None]).reshape(columns * width, -1)
     partial = nets.reshape(count * rows, columns * width) @ spread
-    return (along_u @ partial.reshape(count, rows, -1)).reshape(count, len(along_u), len(along_v), width)
+    return np.matmul(along_u, partial.reshape(count, rows, -1), out=out).reshape(count, len(along_u), -1, width)
 
 
 def along_u(matrix: Floats, nets: Floats) -> Floats:

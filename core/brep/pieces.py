@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import cache, lru_cache, partial
 from math import factorial, perm
+from threading import Lock
 
 import numpy as np
 
@@ -28,49 +29,51 @@ class Pieces:
         self._first_span = np.cumsum(self._span_counts) - self._span_counts
 
         self._basis_of = np.empty((2, count), dtype=np.int64)
-        self._first_piece = np.empty(count, dtype=np.int64)
+        self._first_row = np.empty(count, dtype=np.int64)
         self._groups, self._is_tabled = groups, np.zeros(count, dtype=bool)
-        size = 0
         for group in groups:
             self._basis_of[:, group.members] = [[bases.index(group.u)], [bases.index(group.v)]]
-            spans = group.u.spans * group.v.spans
-            self._first_piece[group.members] = size + spans * np.arange(len(group.members))
-            size += spans * len(group.members)
-        self._table = np.empty((size, self._order, self._order * width))
+        # Patches take their rows when they are first asked for, so that untouched memory stays untouched.
+        size = sum(group.u.spans * group.v.spans * len(group.members) for group in groups)
+        self._table, self._used, self._lock = np.empty((size * self._order, self._order * width)), 0, Lock()
 
     def _fill(self, patch: Ints) -> None:
         """Work out the pieces of these patches. A round of a fit asks for few."""
         is_wanted = np.zeros_like(self._is_tabled)
         is_wanted[patch] = True
         is_wanted &= ~self._is_tabled
-        width = self._table.shape[2] // self._order
+        width = self._table.shape[1] // self._order
         for group in self._groups:
             if not len(own := np.flatnonzero(is_wanted[group.members])):
                 continue
             nets = group.nets.take(own, axis=0)
             nets = nets if nets.shape[-1] == width else homogeneous(nets, np.ones(nets.shape[:-1]))
-            table = evaluate_grid(nets, _taylor(group.u, self._order), _taylor(group.v, self._order))
-            table = table.reshape(len(nets), group.u.spans, self._order, group.v.spans, -1).swapaxes(2, 3)
-            first = self._first_piece[group.members[0]]
-            rows = self._table[first : first + len(group.members) * group.u.spans * group.v.spans]
-            rows.reshape(-1, *table.shape[1:])[own] = table
+            along_u, along_v = _taylor(group.u, self._order), _taylor(group.v, self._order)
+            each = len(along_u) * group.v.spans  # rows, by span along u, power of u and span along v
+            rows = self._table[self._used : self._used + each * len(own)].reshape(len(own), len(along_u), -1)
+            evaluate_grid(nets, along_u, along_v, rows)
+            self._first_row[group.members[own]] = self._used + each * np.arange(len(own))
+            self._used += each * len(own)
         self._is_tabled |= is_wanted
 
     def evaluate(self, patch: Ints, uv: Floats, derivatives: tuple[tuple[int, int], ...]) -> Floats:
         """Return the (du, dv) `derivatives` of the patches (N,) at uv (2, N), as (D, 3, N)."""
         if not self._is_tabled[patch].all():
-            self._fill(patch)
+            with self._lock:
+                self._fill(patch)
         basis = self._basis_of.take(patch, axis=1)
         span = self._starts.searchsorted(_APART * basis + np.minimum(np.maximum(uv, 0.0), 1.0), side="right") - 1
         i, j = span - self._first_span.take(basis)
-        piece = self._first_piece[patch] + i * self._span_counts[basis[1]] + j
+        stride = self._span_counts[basis[1]]
+        first, powers_of_u = self._first_row[patch] + i * self._order * stride + j, np.arange(self._order)[:, None]
         uv = uv - self._middles.take(span)
         most = 1 + max(map(max, derivatives))
         out = np.empty((len(derivatives), 3, len(patch)))
         for start in range(0, len(patch), _CHUNK):
             rows = slice(start, start + _CHUNK)
             powers = _powers(uv[:, rows], self._order, most)
-            pieces = np.ascontiguousarray(self._table.take(piece[rows], axis=0).transpose(1, 2, 0))
+            pieces = self._table.take(first[rows] + powers_of_u * stride[rows], axis=0)
+            pieces = np.ascontiguousarray(pieces.swapaxes(1, 2))
             curves = [np.einsum("an,abn->bn", powers[du][:, 0], pieces[du:]) for du in range(most)]
             curves = [curve.reshape(self._order, -1, curve.shape[1]) for curve in curves]
             for values, derivative in zip(out, derivatives, strict=True):

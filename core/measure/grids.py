@@ -1,8 +1,9 @@
 """A grid of samples on each patch, about evenly spaced over the model. The longest side is one."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import Bools, Floats, Ints, expand
 from ..brep.brep import Brep
@@ -52,8 +53,15 @@ class Grids(NamedTuple):
     def at(self, rows: Ints) -> "Grids":
         return Grids(self.patch[rows], *(column.take(rows, axis=-1) for column in self[1:]))
 
-    def joined(self, other: "Grids") -> "Grids":
-        return Grids(*(np.concatenate(pair, axis=-1) for pair in zip(self, other, strict=True)))
+    def replaced(self, kept: Ints, fresh: "Grids") -> "Grids":
+        """Return the cells in the rows `kept`, and then the `fresh` ones."""
+        columns: list[NDArray[Any]] = []
+        for old, new in zip(self, fresh, strict=True):
+            columns.append(np.empty((*old.shape[:-1], len(kept) + new.shape[-1]), dtype=old.dtype))
+            columns[-1][..., len(kept) :] = new
+            for row in np.ndindex(old.shape[:-1]):
+                old[row].take(kept, out=columns[-1][row][: len(kept)], mode="clip")
+        return Grids(*columns)
 
 
 def _longest_row(points: Floats) -> Floats:

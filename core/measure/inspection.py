@@ -176,15 +176,20 @@ class _Seen:
         """Replace the patches that differ from the model's, and return their numbers."""
         is_changed, groups = np.ones(len(brep.patches), dtype=bool), {}
         for group in brep.groups:
-            points = group.points.copy()
+            points = group.points.reshape(len(group.members), -1)
             members, before = self._groups.get((group.u, group.v), (group.members[:0], points[:0]))
             row_of = np.full(len(is_changed), -1)
             row_of[members] = np.arange(len(members))
-            new = np.flatnonzero(row_of[group.members] >= 0)
-            before = before.take(row_of[group.members[new]], axis=0)
-            is_same = (np.abs(points.take(new, axis=0) - before) < _UNCHANGED).all(axis=(1, 2, 3))
-            points[new[is_same]] = before.compress(is_same, axis=0)  # so that small moves add up
-            is_changed[group.members[new[is_same]]] = False
+            known = np.flatnonzero(row_of[group.members] >= 0)
+            now = points if len(known) == len(points) else points.take(known, axis=0)
+            if not np.array_equal(members, group.members):
+                before = before.take(row_of[group.members[known]], axis=0)
+            is_changed[group.members[known]] = is_moved = (now != before).any(axis=1)
+            moved = np.flatnonzero(is_moved)
+            moved = moved[np.abs(now[moved] - before[moved]).max(axis=1) < _UNCHANGED]
+            if len(moved):  # these keep their old points, so that small moves add up
+                points = points.copy()
+                points[known[moved]], is_changed[group.members[known[moved]]] = before[moved], False
             groups[group.u, group.v] = group.members, points
         self._groups = groups
         return np.flatnonzero(is_changed)

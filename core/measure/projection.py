@@ -19,7 +19,6 @@ _CANDIDATES = 3
 _WIDE_CANDIDATES = 48
 _RETRIES = 5
 _MOST_FRESH = 0.3  # of the seeds, that are in a second tree before one is built for all
-_ROUGH_STEPS = 2
 _MOST_PATTERN_POINTS = 40
 _SQUARE_ENOUGH = 0.07  # the sine off the normal, at which a distance is a quarter of a percent too long
 _LONGEST_STEP = 0.25
@@ -74,7 +73,7 @@ class Projector:
         kept, fresh = np.flatnonzero(~is_changed[self.seeds.patch]), Grids.on(brep, changed)
         row_of = np.full(len(self.seeds.patch) + 1, -1)  # the last entry serves the row -1
         row_of[kept] = np.arange(len(kept))
-        self.brep, self.seeds = brep, self.seeds.at(kept).joined(fresh)
+        self.brep, self.seeds = brep, self.seeds.replaced(kept, fresh)
         vars(self).pop("_hash", None)
         if self._trees:
             tree, rows = self._trees[0][0], row_of[self._trees[0][1]]
@@ -91,15 +90,17 @@ class Projector:
         columns = as_columns(points)
         return self._from_seeds(columns, self._choose_seeds(columns, *self._nearest(points, _CANDIDATES), 0.5), steps)
 
-    def estimate(self, points: Floats, enough: float, start: PatchFootPoints | None = None) -> PatchFootPoints:
+    def estimate(
+        self, points: Floats, enough: float, start: PatchFootPoints | None = None, steps: int = 2
+    ) -> PatchFootPoints:
         """Return points of the model that are mostly the feet, or else within `enough`, but at times far from either.
 
         They come from few steps that start at the feet `start` or at a guess, and so cost far less than `project`.
         """
         columns = as_columns(points)
         if start:
-            return _invert(self.brep, columns, start.patch.copy(), as_columns(start.uv), _ROUGH_STEPS, enough)
-        return self._from_seeds(columns, self._hash.guess(columns), _ROUGH_STEPS, enough)
+            return _invert(self.brep, columns, start.patch.copy(), as_columns(start.uv), steps, enough)
+        return self._from_seeds(columns, self._hash.guess(columns), steps, enough)
 
     def improve(self, points: Floats, feet: PatchFootPoints, rows: Ints) -> None:
         """Search again for those `rows` of the points from many seeds, and update `feet` in place."""
