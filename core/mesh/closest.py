@@ -205,7 +205,8 @@ class ClosestPoints:
             middles[part] = corners.sum(axis=1).T / 3
         longest, shortest = lengths.max(axis=0), lengths.min(axis=0)
         usual = 2.5 * np.sqrt(self._areas.sum() / max(len(self.faces), 20_000)) or longest.mean() / 4  # or a polyline
-        spacing = max(usual, longest.sum() / (4 * len(longest) + 1e5), TINY)
+        most = 4 * len(longest) + 1e5  # a flat obtuse face takes many points, though it has next to no area
+        spacing = max(usual, longest.sum() / most, np.sqrt(longest @ shortest / most), TINY)
         is_long = longest > spacing
         short, long = (~is_long).nonzero()[0], is_long.nonzero()[0]
         base = (lengths[0, long] > shortest[long]) * (1 + (lengths[1, long] > shortest[long]))

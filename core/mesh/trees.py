@@ -9,7 +9,7 @@ from ..columns import dot_columns
 _WORTH_THREADS = 4000  # points; fewer are done before the threads have started
 _LEAF = 32  # points
 _VOXEL_SIDES = (1.0, 1.9, 4.3)  # of the spacing; no walls of two sizes coincide
-_PRIMES = (73856093, 19349663, 83492791)
+_MULTIPLIERS = (0x1E3779B97F4A7C15, 0x42B2AE3D27D4EB4F, 0x165667B19E3779F9)  # any large odd numbers
 
 
 def quick_tree(points: Floats) -> cKDTree:
@@ -30,7 +30,7 @@ def nearest(
 
 
 class VoxelHash:
-    """Keeps one of the points (3, N) for each voxel, in hash tables of three voxel sizes (Teschner et al. 2003)."""
+    """Keeps one of the points (3, N) for each voxel, in hash tables of three voxel sizes."""
 
     def __init__(self, points: Floats, spacing: float) -> None:
         self._points, count = points, points.shape[1]
@@ -56,4 +56,5 @@ class VoxelHash:
 
 def _keys(points: Floats, side: float, size: int) -> Ints:
     x, y, z = np.floor(points * (1 / side) + 0.5).astype(np.int64)
-    return np.asarray((x * _PRIMES[0] ^ y * _PRIMES[1] ^ z * _PRIMES[2]) & (size - 1))
+    # A sum, since an exclusive or gives a voxel the key of its image under a half turn.
+    return np.asarray((x * _MULTIPLIERS[0] + y * _MULTIPLIERS[1] + z * _MULTIPLIERS[2]) >> 32 & (size - 1))

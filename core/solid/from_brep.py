@@ -11,15 +11,17 @@ from ..brep.patch import Patch
 from .curves import Curve, EllipticArc, Line, SplineCurve
 from .seams import Seams
 from .solid import Edge, Solid
-from .spline_surface import SplineSurface
+from .spline_surface import SeldomAskedSurface, SplineSurface
 
 
 def solid_of(brep: Brep) -> Solid:
     """Return the faces of `boundary(brep)`, in their order, with a seam on each whole cylinder."""
-    return traced_solid(brep, boundary(brep))[0]
+    return traced_solid(brep, boundary(brep), SplineSurface)[0]
 
 
-def traced_solid(brep: Brep, model: Boundary) -> tuple[Solid, dict[int, SplineCurve]]:
+def traced_solid(
+    brep: Brep, model: Boundary, spline: type[SplineSurface] = SeldomAskedSurface
+) -> tuple[Solid, dict[int, SplineCurve]]:
     """Return `solid_of`, and by their uses the parameter curves on patches, but for edges that a seam has changed."""
     corners, ends = np.unique([run.ends for run in model.edges], return_inverse=True)
     use_of = (2 * model.edge_of + ~model.forward).tolist()
@@ -38,7 +40,7 @@ def traced_solid(brep: Brep, model: Boundary) -> tuple[Solid, dict[int, SplineCu
     seams = Seams(
         list(brep.corners[corners]),
         list(edges),
-        [SplineSurface(face.surface) if isinstance(face.surface, Patch) else face.surface for face in model.faces],
+        [spline(face.surface) if isinstance(face.surface, Patch) else face.surface for face in model.faces],
         [[[use_of[half] for half in loop] for loop in face.loops] for face in model.faces],
         float(np.ptp(control_box(brep), axis=0).max()),
     )

@@ -35,9 +35,9 @@ def test_an_estimate_is_never_too_near_and_mostly_right():
     assert excess.min() > -1e-12 and np.mean(excess < 1e-4) > 0.95
 
 
-@pytest.mark.parametrize("limit", [0.02, 1.0])
+@pytest.mark.parametrize("limit", [0.008, 1.0])
 def test_a_limit_leaves_out_no_gap_that_matters_as_patches_change(limit):
-    closest, brep = ClosestPoints(*shapes.sphere(0.5)), breps.ball(0.5, cuts=2)
+    closest, brep = ClosestPoints(*shapes.sphere(0.2)), breps.ball(0.2, cuts=2)
     meter = DeviationMeter(closest)
     for changed, factor in ((None, 1.0), ([3], 1.08), ([], 1.0), ([7], 0.9), ([3], 1 / 1.08)):
         patches = list(brep.patches)
