@@ -10,9 +10,10 @@ from ..brep.brep import Brep
 from ..brep.patch import PatchGroup
 from ..brep.primitives import LARGEST_GAP
 from ..errors import MeshError
+from ..fit.cage.assembly import build_hierarchy
 from ..fit.cage.cells import NO_CELLS, Cells
 from ..fit.cage.control_cage import ControlCage, classify_vertices
-from ..fit.cage.hierarchy import Hierarchy, build_hierarchy
+from ..fit.cage.hierarchy import Hierarchy
 from ..fit.cage.rejoining import levels_of
 from ..mesh.factorisation import factorise
 from ..mesh.mirrors import Mirrors

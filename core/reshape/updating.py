@@ -12,10 +12,11 @@ from scipy.sparse import csr_array, diags_array
 from ..arrays import Bools, Floats, Ints
 from ..brep.brep import Brep
 from ..brep.primitives import LARGEST_GAP, project
+from ..fit.cage.assembly import build_hierarchy
 from ..fit.cage.cells import NO_CELLS, Cells, is_end
 from ..fit.cage.conformity import NO_PINS, Conformity, outline_cells
 from ..fit.cage.control_cage import ControlCage
-from ..fit.cage.hierarchy import Hierarchy, build_hierarchy
+from ..fit.cage.hierarchy import Hierarchy
 from ..fit.cage.polishing import Spline, polish, relative_misses
 from ..fit.cage.rejoining import levels_of
 from ..fit.cage.samples import bending_forces, bending_matrix, sample_quads
@@ -82,7 +83,7 @@ def _update(stored: Brep, form: Form, revision: Revision, smoothing: Floats) -> 
         if revision.is_rebuilt.any():
             unknowns += _refitted(stored, revision, space, unknowns, smoothing)
         if may_give_way.any():
-            space, unknowns, inexact = _conformed(space, cells, unknowns, moves, may_give_way)
+            space, unknowns, inexact = _conformed(space, unknowns, moves, may_give_way)
         fresh = space.model(unknowns).patches
         for quad in np.flatnonzero(zone).tolist():
             old, new = patches[quad].points, fresh[quad].points
@@ -162,9 +163,7 @@ def _plain_surface(cage: ControlCage, points: Floats) -> Brep:
     return Brep(space.patches(space.nets(space.without_offsets(points))), cage.topology)
 
 
-def _conformed(
-    space: Hierarchy, cells: Cells, unknowns: Floats, moves: Bools, may_give_way: Bools
-) -> tuple[Hierarchy, Floats, Ints]:
+def _conformed(space: Hierarchy, unknowns: Floats, moves: Bools, may_give_way: Bools) -> tuple[Hierarchy, Floats, Ints]:
     """Bring the outlines that have left their primitives back, and return the quads of those that stay off."""
     cage = space.cage
     conformity = Conformity(space, *NO_PINS, space.within(moves))
@@ -175,7 +174,7 @@ def _conformed(
     within = may_give_way & _closed(cage, _round(cage, quads, _GIVING_WAY))
     conformity = Conformity(space, *NO_PINS, space.within(within))
     unknowns = conformity.restore(conformity.restore(unknowns), is_final=True)
-    polished, inexact = polish(Spline(space, cells, unknowns), None, _POLISHING_ROUNDS, lambda: None, within)
+    polished, inexact = polish(Spline(space, unknowns), None, _POLISHING_ROUNDS, lambda: None, within)
     return polished.space, polished.unknowns, inexact
 
 

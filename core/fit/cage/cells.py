@@ -30,6 +30,10 @@ class Cells:
     def __or__(self, other: "Cells") -> "Cells":
         return Cells(np.union1d(self.keys, other.keys))
 
+    def differing_quads(self, other: "Cells") -> Ints:
+        """Return the quad of each cell that only one of the two has."""
+        return np.setxor1d(self.keys, other.keys, assume_unique=True) >> 12
+
     def outside(self, quads: Bools) -> "Cells":
         """Return the cells that are not on these quads (Q,)."""
         return Cells(self.keys[~quads[self.keys >> 12]])
@@ -103,8 +107,9 @@ def _in_sector(base: Ints, cell: Ints, corner: Ints, count: int) -> tuple[Ints, 
 
 def _identities(owner: Ints, names: Ints, copies: Ints, count: int) -> Ints:
     in_all, in_any = np.full(count, 7), np.zeros(count, dtype=np.int64)
-    np.bitwise_and.at(in_all, owner, copies)
-    np.bitwise_or.at(in_any, owner, copies)
+    for copy in np.flatnonzero(np.bincount(copies)).tolist():
+        in_all[owner[copies == copy]] &= copy
+        in_any[owner[copies == copy]] |= copy
     return np.stack([max_by(owner, 1.0 * names, count, -np.inf).astype(np.int64), in_all, in_any ^ in_all])
 
 

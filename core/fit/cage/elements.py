@@ -72,18 +72,22 @@ class Element:
         more = _products(self._cap_window(uv[:, 0], du), self._cap_window(uv[:, 1], dv), len(self.cap_rows))
         return np.hstack([numbers, self.side**2 + more[0]]), np.hstack([values, more[1]])
 
+    def integral(self, du: int, dv: int) -> Floats:
+        """Return the integrals (size, size) of the products of a derivative of the functions."""
+        blocks = zip(self._grams[du], self._grams[dv], strict=True)
+        return np.block([[np.kron(*pair) for pair in zip(*row, strict=True)] for row in blocks])
+
     @cached_property
-    def energies(self) -> Floats:
-        """(2, size, size) the thin-plate energy in the quad's own parameters, and the integral of the square."""
+    def bending(self) -> Floats:
+        """(size, size) the thin-plate energy in the quad's own parameters."""
+        return self.integral(2, 0) + 2 * self.integral(1, 1) + self.integral(0, 2)
+
+    @cached_property
+    def _grams(self) -> list[list[list[Floats]]]:
+        """For each order of derivative, the integrals of the products of any two factors."""
         t, weights = basis_of(self.level).quadrature(4)
-        factors = [self._factors(t, order) for order in range(3)]
-
-        def between(one: int, other: int) -> Floats:
-            plain, first, second = (own[one].T @ (weights[:, None] * own[other]) for own in factors)
-            bending = np.kron(second, plain) + 2 * np.kron(first, first) + np.kron(plain, second)
-            return np.stack([bending, np.kron(plain, plain)])
-
-        return np.block([[between(one, other) for other in range(2)] for one in range(2)])
+        orders = (self._factors(t, order) for order in range(3))
+        return [[[one.T @ (weights[:, None] * other) for other in both] for one in both] for both in orders]
 
     @cached_property
     def _into_net(self) -> Floats:

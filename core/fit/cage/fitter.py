@@ -34,7 +34,7 @@ from .conformity import Conformity
 from .exact_samples import ExactSamples
 from .hierarchy import Hierarchy, Window
 from .sampler import Sampler
-from .samples import bending_forces, sample_sides, thin_plates
+from .samples import bending_forces, even_energy, sample_sides
 from .target import CageTarget
 
 _HOME = 0.008
@@ -52,7 +52,7 @@ _ANCHOR = 1.0
 _EPSILON = 0.3  # of the distortion's barrier
 _OPENING = 3.0  # its hinge, in squares of the slack
 _LONGEST_STEP = 0.05  # of the longest side
-_STIFF = 0.03  # tangents that are stiffer go into the preconditioner
+_STIFF = 0.03  # of a sample's weight: a tangent that is stiffer by this than its quad's is in the preconditioner
 _RIDGE = 1e-7  # an offset and the coarser unknowns can stand for each other
 _TYPICAL = 0.25  # the weight that stands for both the normal and the tangential ones in the preconditioner
 _ITERATIONS = 7  # over all quads; a smaller window affords more
@@ -121,7 +121,6 @@ class CageFitter:
         tags = space.cage.tags
         is_exact = tags.primitive_of >= 0
         trust = np.where(is_exact, 1.0, weights.trust)
-        even_stiffness = meanwhile(partial(_even_stiffness, space, 3 * bending, _TYPICAL * trust * window.moves))
         self._sampler = Sampler(space, np.where(window.moves, detail, -1), weights.folds, bending)
         self.samples = self._sampler.samples
         quad, uv = self.samples.quad, self.samples.uv
@@ -162,7 +161,7 @@ class CageFitter:
         self.areas = np.zeros(len(weights.detail))  # of the quads, likewise
         self._free = np.flatnonzero(window.is_free)
         on_curves = gram(scaled_rows(self._curve_rows, np.sqrt(self._curve_weights / 2)))
-        stiffness = congruent(space.vertices, self._sampled_stiffness(shape) + even_stiffness())
+        stiffness = congruent(space.vertices, self._stiffness(shape, 3 * bending))
         stiffness += on_curves + self._constant
         stiffness = space.with_mirror_ridge(stiffness)[self._free][:, self._free]
         self._solver = meanwhile(partial(factorise, stiffness, small_blocks=True))
@@ -171,19 +170,21 @@ class CageFitter:
         self._places = self._places[space.ghosts.source] if space.ghosts else self._places
         self._iterations = int(min(_ITERATIONS / np.sqrt(window.moves.mean()), _MOST_ITERATIONS))
 
-    def _sampled_stiffness(self, shape: Distortion) -> csr_array:
-        """One matrix that stands in all three directions for the springs that differ from sample to sample.
+    def _stiffness(self, shape: Distortion, bending: Floats) -> csr_array:
+        """One matrix on the vertices of the subdivisions that stands for the springs in all three directions.
 
-        It acts on the vertices of the subdivisions.
+        Each quad gets their mean, without its caps, and only the stiffest count on their own.
         """
-        quad, uv, _, is_gauss = self.samples
+        quad, uv, weights, is_gauss = self.samples
         tangents = (shape.stiffness + (shape.opening**2).sum(axis=1)) / 2
-        stiffness = _TYPICAL * self._shares * ~is_gauss, *(tangents * (tangents > _STIFF * self._shares))
+        springs = np.vstack([_TYPICAL * self._shares, tangents])
+        means = np.stack([np.bincount(quad, own, len(bending)) for own in springs * is_gauss])
         rows = []
-        for order, own in zip(FRAME, stiffness, strict=True):
-            chosen = np.flatnonzero(own)
+        for order, own in zip(FRAME, springs - 3 * means[:, quad] * weights * is_gauss, strict=True):
+            chosen = np.flatnonzero(own > _STIFF * self._shares)
             rows.append(scaled_rows(self.space.local_rows(quad[chosen], uv[chosen], *order), np.sqrt(own[chosen])))
-        return gram(without_rounding(vstack(rows, format="csr") @ self.space.stencils))
+        stiffest = gram(without_rounding(vstack(rows, format="csr") @ self.space.stencils))
+        return csr_array(stiffest + even_energy(self.space, np.vstack([bending, means]).T, with_caps=False))
 
     def step(self, anchors: Anchors, offsets: Floats) -> None:
         """Take one step. `offsets` (Q,) are how far outside the mesh each quad should lie, to keep the volume."""
@@ -204,7 +205,7 @@ class CageFitter:
         on_samples = _sample_hessian(drag, normals * np.sqrt(shares - drag), shape)
 
         def resist(change: Floats) -> Floats:
-            moves, bent = self._sampler.evaluate(change)
+            moves, bent = self._sampler.evaluate(change, np.float32)  # a step is solved to two digits
             total = self._sampler.gather(on_samples(moves), bent) + self._constant @ change
             return sum((one.resist(change) for one in springs), total)
 
@@ -275,20 +276,15 @@ class CageFitter:
         return Springs(rows, unit(offsets), stiffness, excess.clip(0, 4 * slack))
 
 
-def _even_stiffness(space: Hierarchy, bending: Floats, masses: Floats) -> csr_array:
-    """The part of the preconditioner that is even over each quad, on the vertices. The caps matter too little to it."""
-    rows, energy = thin_plates(space, bending, masses, with_caps=False)
-    return congruent(space.stencils[rows], energy)
-
-
 def _sample_hessian(drag: Floats, normals: Floats, shape: Distortion) -> Solve:
     """The stiffness of each sample's point and tangents (3, 3, N): a diagonal, and two terms of rank one."""
-    diagonal = np.vstack([drag, shape.stiffness])[:, None]
+    terms = np.vstack([drag, shape.stiffness])[:, None], normals, shape.opening
+    diagonal, normals, opening = (term.astype(np.float32) for term in terms)
 
     def resist(moves: Floats) -> Floats:
         forces = diagonal * moves
         forces[0] += normals * dot_columns(normals, moves[0])
-        forces[1:] += shape.opening * np.einsum("tkn,tkn->n", shape.opening, moves[1:])
+        forces[1:] += opening * np.einsum("tkn,tkn->n", opening, moves[1:])
         return forces
 
     return resist

@@ -15,11 +15,11 @@ from ...methods import asks_for_patch_fit
 from ..fitting import MEAN_SHARE_WITH_A_COUNT, FitProblem, Fitting
 from ..patch_fitting import PatchFitting
 from ..setup import pinned_corners
+from .assembly import build_hierarchy
 from .cells import NO_CELLS
 from .control_cage import ControlCage
 from .fitting import refine_cage
 from .given_target import curve_corners, given_cage, given_target
-from .hierarchy import build_hierarchy
 from .rejoining import rejoin, take_over
 from .target import CageTarget
 

@@ -12,9 +12,9 @@ from ...mesh.facing import CurvePoints, FacingPoints
 from ...mesh.factorisation import factorise
 from ..fitting import FitProblem
 from ..setup import corner_points, pinned_corners, sides_along
+from .assembly import build_hierarchy
 from .cells import NO_CELLS
 from .control_cage import ControlCage, classify_vertices
-from .hierarchy import build_hierarchy
 from .target import CageTarget
 
 _CELLS = 4  # between the samples along each side of a quad

@@ -10,20 +10,18 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array, hstack, kron, vstack
+from scipy.sparse import csr_array, diags_array, kron
 
-from ...arrays import Bools, Floats, Ints, dot, max_by
+from ...arrays import Bools, Floats, Ints, dot
 from ...brep.brep import Brep
 from ...brep.patch import Patch, PatchGroup, patches_of
 from ...brep.primitives import Plane
-from ...mesh.sparse import along_diagonal, sparse_identity, sparse_rows, without_rounding
+from ...mesh.sparse import along_diagonal, sparse_identity, without_rounding
 from ...symmetry.measuring import SectorBrep
-from .catmull_clark import Level
-from .cells import Cells, identify_ends, identify_vertices, is_end, quad_of
-from .control_cage import ControlCage, SectorCage
+from .cells import Cells, is_end, quad_of
+from .control_cage import ControlCage
 from .elements import Element, basis_of, element_of
 from .ghosts import Ghosts
-from .nets import Ends, coefficient_matrix
 
 _MIRROR_RIDGE = 0.3
 
@@ -51,6 +49,7 @@ class Hierarchy:
     """
 
     cage: ControlCage
+    cells: Cells
     levels: Ints  # (Q,) each patch has 2^level spans each way
     vertices: csr_array  # from the unknowns to the vertices of the subdivisions
     stencils: csr_array  # from those to the coefficients
@@ -222,84 +221,3 @@ class Hierarchy:
     def rows(self, quad: Ints, uv: Floats, du: int = 0, dv: int = 0) -> csr_array:
         """Return the same matrix on the unknowns."""
         return self.on_unknowns(self.local_rows(quad, uv, du, dv))
-
-
-def build_hierarchy(cage: ControlCage, cells: Cells, least: Ints | int = 0) -> Hierarchy:
-    """Return the space with offsets at the corners of these cells, on patches of at least the level `least`."""
-    own, count = cage, len(cage.topology.quads)
-    if isinstance(own, SectorCage):
-        cage, cells = own.whole, cells.with_images(count, own.mirrors.copies)
-    quads = cage.topology.quads
-    all_levels = _with_room_for_caps(cage, np.maximum(cells.reach(cage), least))
-    is_needed = np.arange(len(quads)) < count
-    for cap in cage.caps:  # one on a plane is made of quads on both sides
-        is_needed[cap.fans[(cap.fans < 4 * count).any(axis=1)] // 4] = True
-    levels = np.where(is_needed, all_levels, -1)
-
-    origins = np.zeros((len(quads), 2), dtype=np.int64)
-    mesh = Level(quads, cage.is_sharp.reshape(-1, 4), cage.is_fixed, np.arange(len(quads)), origins)
-    vertices, blocks, used_vertices = sparse_identity(len(cage.is_fixed)), [], []
-    identities = [identify_vertices(mesh, 0, np.arange(len(cage.is_fixed)), count)]
-    for level in range(levels.max() + 1):
-        if level:
-            mesh, used = mesh.around(levels[mesh.base] >= level)
-            mesh, subdivision = mesh.subdivide()
-            moved = cells.corners_in(mesh, level)
-            identities.append(identify_vertices(mesh, level, moved, count))
-            offsets = csr_array(sparse_rows(moved[:, None], 1.0, subdivision.shape[0]).T)
-            step = hstack([subdivision, offsets], format="csr")
-            vertices = step @ along_diagonal([vertices[used], sparse_identity(len(moved))])
-        if len(wanted := np.flatnonzero(levels[:count] == level)):
-            ends = _ends(cage, (all_levels == level) & (level > 0))
-            identities.append(identify_ends(ends, count))
-            vertices = along_diagonal([vertices, sparse_identity(identities[-1].shape[1])])
-            wanted = wanted[np.argsort(cage.is_capped[wanted], kind="stable")]
-            ends = Ends(*(column[is_needed[ends.half // 4]] for column in ends))
-            block, used = coefficient_matrix(cage, mesh, level, levels == level, wanted, ends)
-            blocks.append(block)
-            used_vertices.append(vertices[used])
-    for one in used_vertices:
-        one.resize(one.shape[0], vertices.shape[1])
-    vertices, stencils = csr_array(vstack(used_vertices, format="csr")), along_diagonal(blocks)
-    names, copy, planes = np.concatenate(identities, axis=1)
-    if not isinstance(own, SectorCage):
-        return Hierarchy(cage, levels, vertices, stencils, names)
-    real = np.flatnonzero(copy == 0)
-    kept = np.append(real, np.flatnonzero((copy > 0) & (np.bincount(vertices.indices, minlength=len(copy)) > 0)))
-    by_name = np.argsort(names[real])
-    source = by_name[np.searchsorted(names[real], names[kept], sorter=by_name)]
-    ghosts = Ghosts(own.mirrors, source, copy[kept], planes[kept][source], names[kept] < 0)
-    return Hierarchy(own, levels[:count], csr_array(vertices[:, kept]), stencils, names[kept], ghosts)
-
-
-def _ends(cage: ControlCage, chosen: Bools) -> Ends:
-    """The ends of the round outlines that have a chosen quad (Q,) on each side."""
-    topology = cage.topology
-    halves = np.flatnonzero(cage.is_round & np.repeat(chosen, 4) & (chosen[topology.twin // 4] | (topology.twin < 0)))
-    half, is_start = np.tile(halves, 2), np.repeat([True, False], len(halves))
-    at_corner = cage.is_fixed[topology.quads[half // 4, (half + ~is_start) % 4]]
-    half, is_start = half[at_corner], is_start[at_corner]
-    edge = topology.edge_of[half]
-    ends = 2 * edge + (is_start == (topology.edge_half[edge] == half))
-    return Ends(half, is_start, np.unique(ends, return_inverse=True)[1])
-
-
-def _with_room_for_caps(cage: ControlCage, levels: Ints) -> Ints:
-    """The quads round an irregular vertex have one level, since their common edges differ from level to level.
-
-    At that level a cap fits in them, and is clear of every other irregular vertex.
-    """
-    quads = cage.topology.quads
-    is_crowded = cage.is_irregular[quads].sum(axis=1) > 1
-    for cap in cage.caps:
-        levels[cap.fans // 4] = np.maximum(
-            levels[cap.fans // 4], 1 + (is_crowded[cap.fans // 4] | (cap.matrix.shape[1] > 3))
-        )
-    has_seam = np.bincount(quads.ravel(), ~cage.is_sharp | cage.is_round) > 0
-    halves = np.flatnonzero((cage.is_irregular & has_seam)[quads])
-    vertex, quad = quads.ravel()[halves], halves // 4
-    while True:
-        before = levels.copy()
-        np.maximum.at(levels, quad, max_by(vertex, 1.0 * levels[quad], len(has_seam)).astype(np.int64)[vertex])
-        if np.array_equal(before, levels):
-            return levels

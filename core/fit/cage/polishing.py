@@ -13,9 +13,10 @@ from ...arrays import Bools, Floats, Ints, expand, max_by
 from ...brep.patch import SQUARE
 from ...brep.primitives import LARGEST_GAP
 from ...mesh.factorisation import factorise
+from .assembly import build_hierarchy
 from .cells import FINEST_LEVEL, Cells
 from .conformity import NO_PINS, Conformity
-from .hierarchy import Hierarchy, Window, build_hierarchy
+from .hierarchy import Hierarchy, Window
 from .target import CageTarget
 
 _LARGEST_KINK = np.radians(0.075)  # at the stations, which leaves room for the places between them
@@ -28,19 +29,18 @@ _RIDGE = 1e-3
 
 
 class Spline(NamedTuple):
-    """A member of a hierarchy, with the cells from which that was built."""
+    """A member of a hierarchy."""
 
     space: Hierarchy
-    cells: Cells
     unknowns: Floats
 
 
 def carry_polish(before: Spline, polished: Spline, now: Spline, afresh: Bools) -> Spline:
     """Return the spline `now` with what polishing added to an earlier one, but for the quads `afresh` (Q,)."""
-    cells = now.cells | polished.cells.outside(afresh)
-    space = build_hierarchy(now.space.cage, cells)
+    cells = now.space.cells | polished.space.cells.outside(afresh)
+    space = build_hierarchy(now.space.cage, cells, like=polished.space)
     first, second, third = (space.adopt(one.space, one.unknowns) for one in (before, polished, now))
-    return Spline(space, cells, space.mirrored(third + (second - first) * ~space.moving(afresh)[:, None]))
+    return Spline(space, space.mirrored(third + (second - first) * ~space.moving(afresh)[:, None]))
 
 
 def polish(
@@ -54,7 +54,7 @@ def polish(
 
     Without a `target` nothing is pinned. With `within` (Q,) only those quads move, and no patch gets coarser.
     """
-    space, cells, unknowns = rough
+    (space, unknowns), cells = rough, rough.space.cells
     pins = (target.pinned, target.pin_points) if target else NO_PINS
 
     def conformity_of(space: Hierarchy, window: Window | None) -> Conformity:
@@ -75,7 +75,7 @@ def polish(
         if not is_gaining and len(finer.keys) > len(cells.keys):
             corners, levels = _tightened_corners(space, finer)
             cells = finer | _cells_at_corners(corners, levels)
-            space = build_hierarchy(space.cage, cells, 0 if within is None else space.levels)
+            space = build_hierarchy(space.cage, cells, 0 if within is None else space.levels, like=space)
             unknowns = _keep_corners(coarser, unknowns, space, corners)
         if space is coarser:
             is_free = conformity.involved(rows)
@@ -89,7 +89,7 @@ def polish(
         misses = relative_misses(conformity, unknowns)
         is_gaining = misses.max(initial=0.0) < _PROGRESS * worst
         tick()
-    return Spline(space, cells, unknowns), conformity.halves[misses > 1] // 4
+    return Spline(space, unknowns), conformity.halves[misses > 1] // 4
 
 
 def _tightened_corners(space: Hierarchy, cells: Cells) -> tuple[Ints, Ints]:

@@ -12,12 +12,12 @@ from ...measure.deviations import SEARCH_MARGIN, Deviations
 from ...measure.inspection import KEPT_VOLUME, Fit, Inspector
 from ...measure.projection import invert_points
 from ..fitting import FitProblem
+from .assembly import build_hierarchy
 from .cells import FINEST_LEVEL, Cells
 from .conformity import outline_cells
 from .control_cage import ControlCage
 from .crushed_joins import CrushedPatches
 from .fitter import Anchors, CageFitter, Weights
-from .hierarchy import Hierarchy, build_hierarchy
 from .mending import Mending
 from .polishing import Spline, carry_polish, polish
 from .rounding import rounded
@@ -67,8 +67,7 @@ class CageRefinement:
         self._weights = replace(Weights.even(quads, smoothing, _SLACK * tolerance), detail=self._cells.reach(cage))
         self._offsets, self._watched = np.zeros(quads), Deviations.none()
         self._cones = np.zeros(quads)  # the volume over each quad
-        self._built: tuple[int, Hierarchy] | None = None  # with the number of its cells
-        space = self._build_space()
+        space = build_hierarchy(cage, self._cells | self._outline_cells)
         self._home = space.without_offsets(points)
         self._mending = Mending(target.may_soften)
         self._inspector = Inspector(meter, tolerance, quads)
@@ -107,7 +106,7 @@ class CageRefinement:
 
     def _inspect(self, before: _Candidate | None, is_last: bool = False) -> _Candidate:
         """Measure the fitter's model. From the first that keeps its promises on, each is polished."""
-        rough = Spline(self._fitter.space, self._cells | self._outline_cells, self._fitter.unknowns)
+        rough = Spline(self._fitter.space, self._fitter.unknowns)
         if before and before.polished:
             afresh = self._cage.topology.touching(np.r_[before.fit.invalid, before.fit.inexact, before.fit.crumpled])
             unmeasured = _Candidate(replace(before.fit, volume_error=self._volume_error), rough)
@@ -125,13 +124,6 @@ class CageRefinement:
         latest = _Candidate(fit, rough)
         return self._polish(latest, rough) if _holds(fit, self._aim) and not is_mending else latest
 
-    def _build_space(self) -> Hierarchy:
-        """Cells are only ever added, so as many are the same."""
-        cells = self._cells | self._outline_cells
-        if not self._built or self._built[0] != len(cells.keys) or self._built[1].cage is not self._cage:
-            self._built = len(cells.keys), build_hierarchy(self._cage, cells)
-        return self._built[1]
-
     def _polish(self, candidate: _Candidate, start: Spline) -> _Candidate:
         fit = candidate.fit
         polished, inexact = polish(start, self._target, 0 if fit.is_widely_invalid else _POLISHING_ROUNDS, self._tick)
@@ -145,8 +137,8 @@ class CageRefinement:
         is_whole = bool(self._fitter.window.moves.all())
         self._work.spend(_SAMPLE_WORK * steps * len(self._fitter.samples.quad) + _QUAD_WORK * len(self._offsets))
         for step in range(1, steps + 1):
-            self._fitter.step(self._anchors(), self._offsets)
-            if is_whole or step == steps or self._fitter.window.moves[self._watched.patch].any():
+            self._fitter.step(anchors := self._anchors(), self._offsets)
+            if is_whole or step == steps or len(anchors.quad):
                 self._brep = self._fitter.space.model(self._fitter.unknowns)
                 self._follow()
             if is_whole or step == steps:
@@ -212,7 +204,8 @@ class CageRefinement:
         self._cells |= Cells.at(quad, uv, np.ones_like(quad))
         self._weights.rigidity[quad] *= 2
 
-        old, space = self._fitter, self._build_space()
+        old = self._fitter
+        space = build_hierarchy(self._cage, self._cells | self._outline_cells, like=old.space)
         self._weights = replace(self._weights, detail=self._cells.reach(self._cage))
         self._home = space.adopt(old.space, self._home)
         trouble = np.concatenate([far.patch, quad, fit.invalid, fit.inexact, fit.crumpled])

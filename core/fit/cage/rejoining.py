@@ -14,10 +14,11 @@ from ...brep.brep import Brep
 from ...brep.patch import SQUARE, Patch
 from ...mesh.factorisation import factorise
 from ..tears import wanted_shifts
+from .assembly import build_hierarchy
 from .cells import FINEST_LEVEL, Cells
 from .conformity import Conformity
 from .control_cage import ControlCage
-from .hierarchy import Hierarchy, build_hierarchy
+from .hierarchy import Hierarchy
 from .samples import bending_matrix, sample_quads
 
 _RINGS = 2  # of quads round an edit, that give way

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from ...arrays import Floats, Ints
-from ...columns import as_columns, as_rows
+from ...columns import as_rows
 from ...measure.projection import FRAME
 from ...mesh.sparse import used_columns, without_rounding
 from .elements import Element
@@ -21,8 +21,8 @@ from .samples import Samples, gauss_points, sample_corners
 class _Kind(NamedTuple):
     """The quads that have one element and one grid. Their coefficients and samples go by place, and then by quad."""
 
-    frames: Floats  # (3, samples, coefficients) of one quad
-    energy: Floats
+    element: Element
+    detail: int
     bending: Floats  # (Q,)
     coefficients: slice
     samples: slice
@@ -46,7 +46,7 @@ class Sampler:
                 own = np.tile(quads, len(uv)), np.repeat(uv, len(quads), axis=0), np.repeat(weights, len(quads))
                 parts.append(Samples(*own, np.ones(len(own[0]), dtype=bool)))
                 places = slice(size, size := size + len(rows[-1])), slice(count, count := count + len(own[0]))
-                self._kinds.append(_Kind(_frames(element, fineness), element.energies[0], bending[quads], *places))
+                self._kinds.append(_Kind(element, fineness, bending[quads], *places))
         self.samples = Samples(*map(np.concatenate, zip(*parts, strict=True)))
         self._size, self._scattered = size, len(scattered.quad)
         frames = vstack([space.local_rows(scattered.quad, scattered.uv, *order) for order in FRAME], format="csr")
@@ -55,14 +55,15 @@ class Sampler:
         self._vertices = space.vertices[used]
         self._transposes = self._vertices.T, self._stencils.T
 
-    def evaluate(self, unknowns: Floats) -> tuple[Floats, Floats]:
+    def evaluate(self, unknowns: Floats, precision: type = np.float64) -> tuple[Floats, Floats]:
         """Return the points of the samples with their two tangents, each (3, N), and the coefficients (3, M)."""
-        values = as_columns(self._stencils @ (self._vertices @ unknowns))
-        frames = np.empty((3, 3, len(self.samples.quad)))
+        values = (self._stencils @ (self._vertices @ unknowns)).T.astype(precision, order="C")
+        frames = np.empty((3, 3, len(self.samples.quad)), precision)
         frames[:, :, : self._scattered] = values[:, self._size :].reshape(3, 3, -1).swapaxes(0, 1)
         for kind in self._kinds:
             own = values[:, kind.coefficients].reshape(3, -1, len(kind.bending))
-            np.matmul(kind.frames[:, None], own, out=frames[:, :, kind.samples].reshape(3, 3, -1, len(kind.bending)))
+            matrix = _matrices(kind.element, kind.detail, values.dtype)[0]
+            np.matmul(matrix[:, None], own, out=frames[:, :, kind.samples].reshape(3, 3, -1, len(kind.bending)))
         return frames, values
 
     def gather(self, forces: Floats, bent: Floats) -> Floats:
@@ -73,16 +74,18 @@ class Sampler:
         values = np.empty_like(bent)
         values[:, self._size :] = forces[:, :, : self._scattered].swapaxes(0, 1).reshape(3, -1)
         for kind in self._kinds:
-            count = len(kind.bending)
+            (frames, energy), count = _matrices(kind.element, kind.detail, values.dtype), len(kind.bending)
             own = values[:, kind.coefficients].reshape(3, -1, count)
-            np.matmul(kind.energy, bent[:, kind.coefficients].reshape(own.shape) * kind.bending, out=own)
+            np.matmul(energy, bent[:, kind.coefficients].reshape(own.shape) * kind.bending.astype(own.dtype), out=own)
             on_samples = forces[:, :, kind.samples].swapaxes(0, 1).reshape(3, -1, count)
-            own += kind.frames.reshape(on_samples.shape[1], -1).T @ on_samples
+            own += frames.reshape(on_samples.shape[1], -1).T @ on_samples
         vertices, stencils = self._transposes
         return vertices @ (stencils @ as_rows(values))
 
 
 @cache
-def _frames(element: Element, detail: int) -> Floats:
+def _matrices(element: Element, detail: int, precision: np.dtype[np.float64]) -> tuple[Floats, Floats]:
+    """The frames (3, samples, coefficients) of one quad, and its bending energy."""
     t = np.unique(gauss_points(detail)[0])
-    return np.stack([element.on_grid(t, *order) for order in FRAME])
+    frames = np.stack([element.on_grid(t, *order) for order in FRAME])
+    return frames.astype(precision), element.bending.astype(precision)

@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 
 from ...arrays import Bools, Floats, Ints
 from ...brep.patch import SQUARE
+from ...measure.projection import FRAME
 from ...mesh.sparse import along_diagonal, congruent
 from .elements import Element, basis_of, element_of
 from .hierarchy import Hierarchy
@@ -67,8 +68,7 @@ def along_sides(halves: Ints, shares: Floats) -> Floats:
 
 def bending_matrix(space: Hierarchy, weights: Floats) -> csr_array:
     """Return the thin-plate energy of the unknowns, in each quad's own parameters and with its weight (Q,)."""
-    rows, energy = thin_plates(space, weights, np.zeros(len(weights)), with_caps=True)
-    return congruent(space.vertices, congruent(space.stencils[rows], energy))
+    return congruent(space.vertices, even_energy(space, np.outer(weights, [1, 0, 0, 0]), with_caps=True))
 
 
 def bending_forces(space: Hierarchy, weights: Floats, unknowns: Floats) -> Floats:
@@ -79,31 +79,32 @@ def bending_forces(space: Hierarchy, weights: Floats, unknowns: Floats) -> Float
     for element, quads, rows in space.kinds:
         if len(own := np.flatnonzero(weights[quads])):
             bent = coefficients[rows].reshape(len(quads), -1, 3)[own] * weights[quads[own], None, None]
-            pushes = np.tensordot(bent, element.energies[0], (1, 0))
+            pushes = np.tensordot(bent, element.bending, (1, 0))
             forces[rows].reshape(len(quads), -1, 3)[own] = pushes.swapaxes(1, 2)
     return space.vertices.T @ (space.stencils.T @ forces)
 
 
-def thin_plates(space: Hierarchy, weights: Floats, masses: Floats, with_caps: bool) -> tuple[Ints, csr_array]:
-    """Return the coefficients of the quads that have a weight or a mass (Q,), and the energy of those.
+def even_energy(space: Hierarchy, factors: Floats, with_caps: bool) -> csr_array:
+    """Return an energy of the subdivisions' vertices whose weights are even over each quad.
 
-    The masses weigh the integrals of the squared surface.
+    The `factors` (Q, 4) weigh the thin-plate energy, and the integrals of the squares of S, Su and Sv.
     """
-    factors = np.column_stack([weights, masses])
     rows, blocks = [], []
     for element, quads, _ in space.kinds:
         if len(quads := quads[factors[quads].any(axis=1)]):
-            pattern, entries = _thin_plate(element if with_caps else element_of(element.level, False))
+            pattern, entries = _energies(element if with_caps else element_of(element.level, False))
             size, steps = pattern.shape[0], np.arange(len(quads), dtype=np.int32)[:, None]
             starts = np.append(pattern.nnz * steps + pattern.indptr[:-1], np.int32(pattern.nnz * len(quads)))
             parts = (factors[quads] @ entries).ravel(), (size * steps + pattern.indices).ravel(), starts
             blocks.append(csr_array(parts, shape=(size * len(quads),) * 2))
             rows.append((space.first[quads, None] + np.arange(size)).ravel())
-    return (np.concatenate(rows), along_diagonal(blocks)) if rows else (space.first[:0], csr_array((0, 0)))
+    if not rows:
+        return csr_array((space.stencils.shape[1],) * 2)
+    return congruent(space.stencils[np.concatenate(rows)], along_diagonal(blocks))
 
 
 @cache
-def _thin_plate(element: Element) -> tuple[csr_array, Floats]:
-    """The pattern of an element's energy, and its entries (2, N) for bending and for mass."""
-    mass = element.energies[1]
-    return csr_array(mass), element.energies[:, mass != 0]
+def _energies(element: Element) -> tuple[csr_array, Floats]:
+    """The pattern of an element's energies, and their entries (4, N)."""
+    energies = np.stack([element.bending, *(element.integral(*order) for order in FRAME)])
+    return csr_array(energies[1]), energies[:, energies[1] != 0]

@@ -15,9 +15,9 @@ from mesh_to_nurbs.core.brep.assemble import side_points
 from mesh_to_nurbs.core.brep.face_tags import FaceTags
 from mesh_to_nurbs.core.brep.topology import QuadTopology
 from mesh_to_nurbs.core.errors import LayoutError
+from mesh_to_nurbs.core.fit.cage.assembly import build_hierarchy
 from mesh_to_nurbs.core.fit.cage.cells import NO_CELLS, Cells
 from mesh_to_nurbs.core.fit.cage.control_cage import classify_vertices
-from mesh_to_nurbs.core.fit.cage.hierarchy import build_hierarchy
 from mesh_to_nurbs.core.layout.aligned.method import AlignedMethod
 from mesh_to_nurbs.core.measure.seams import measure_seams
 from mesh_to_nurbs.core.pipeline.convert import run_stages

@@ -11,12 +11,12 @@ from mesh_to_nurbs.core.brep.assemble import side_points
 from mesh_to_nurbs.core.brep.face_tags import FaceTags
 from mesh_to_nurbs.core.brep.primitives import Plane
 from mesh_to_nurbs.core.brep.topology import QuadTopology
+from mesh_to_nurbs.core.fit.cage.assembly import build_hierarchy
 from mesh_to_nurbs.core.fit.cage.cells import NO_CELLS, Cells
 from mesh_to_nurbs.core.fit.cage.conformity import NO_PINS, Conformity
 from mesh_to_nurbs.core.fit.cage.control_cage import classify_vertices
 from mesh_to_nurbs.core.fit.cage.crushed_joins import crushed_joins
 from mesh_to_nurbs.core.fit.cage.fitter import Weights
-from mesh_to_nurbs.core.fit.cage.hierarchy import build_hierarchy
 from mesh_to_nurbs.core.fit.cage.mending import Mending
 from mesh_to_nurbs.core.fit.cage.rounding import rounded
 from mesh_to_nurbs.core.fit.cage.sampler import Sampler

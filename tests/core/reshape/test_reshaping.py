@@ -12,8 +12,8 @@ from cad import Cad
 from mesh_to_nurbs.core import Marks, MeshError, Settings
 from mesh_to_nurbs.core.arrays import norm
 from mesh_to_nurbs.core.brep.assemble import side_points
+from mesh_to_nurbs.core.fit.cage.assembly import build_hierarchy
 from mesh_to_nurbs.core.fit.cage.cells import NO_CELLS
-from mesh_to_nurbs.core.fit.cage.hierarchy import build_hierarchy
 from mesh_to_nurbs.core.host.tasks import TASKS
 from mesh_to_nurbs.core.host.worker import Worker
 from mesh_to_nurbs.core.measure.deviations import signed_distances
