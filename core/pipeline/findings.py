@@ -94,6 +94,13 @@ def kink_notes(part: Part, fit: Fit) -> Iterator[str]:
         yield f"Made an edge where a smooth join would fold, at {_in_words(part, fit.kinks[0])}."
 
 
+def crush_notes(part: Part, fit: Fit) -> Iterator[str]:
+    """Yield a sentence if a valid patch still turns so tightly that the triangles of a CAD system may overlap."""
+    if len(fit.crumpled):
+        middle = fit.brep.evaluate(fit.crumpled[:1], np.full((1, 2), 0.5))[0, 0]
+        yield f"A face bends very tightly near {_in_words(part, middle)}, where a CAD system may mesh it badly."
+
+
 def _in_words(part: Part, point: Floats) -> str:
     return f"({', '.join(f'{value:.4g}' for value in _position(part, point))})"
 

@@ -22,7 +22,7 @@ from ..methods import METHODS, forced_axes
 from ..parallel import meanwhile
 from ..report import MirrorPlane, Report
 from ..symmetry.measuring import is_symmetric_model
-from .findings import kink_notes, mark_findings, model_findings, omission_notes
+from .findings import crush_notes, kink_notes, mark_findings, model_findings, omission_notes
 
 
 def make_report(part: Part, layout: Layout, fit: Fit, meter: DeviationMeter, model: Brep | None = None) -> Report:
@@ -70,6 +70,7 @@ def make_report(part: Part, layout: Layout, fit: Fit, meter: DeviationMeter, mod
             *prepared.notes,
             *omission_notes(part, layout.omissions),
             *kink_notes(part, fit),
+            *crush_notes(part, fit),
             *_layout_notes(part, layout),
         ),
         exact_faces=exact_faces,

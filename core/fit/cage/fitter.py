@@ -56,7 +56,7 @@ _STIFF = 0.03  # of a sample's weight: a tangent that is stiffer by this than it
 _RIDGE = 1e-7  # an offset and the coarser unknowns can stand for each other
 _TYPICAL = 0.25  # the weight that stands for both the normal and the tangential ones in the preconditioner
 _ITERATIONS = 7  # over all quads; a smaller window affords more
-_MOST_ITERATIONS = 25
+_MOST_ITERATIONS = 16
 _FINEST_SAMPLED = 3
 _CONVERGED = 0.02  # of the first residual
 
@@ -279,11 +279,11 @@ class CageFitter:
 def _sample_hessian(drag: Floats, normals: Floats, shape: Distortion) -> Solve:
     """The stiffness of each sample's point and tangents (3, 3, N): a diagonal, and two terms of rank one."""
     terms = np.vstack([drag, shape.stiffness])[:, None], normals, shape.opening
-    diagonal, normals, opening = (term.astype(np.float32) for term in terms)
+    diagonal, across, opening = (term.astype(np.float32) for term in terms)
 
     def resist(moves: Floats) -> Floats:
         forces = diagonal * moves
-        forces[0] += normals * dot_columns(normals, moves[0])
+        forces[0] += across * np.einsum("kn,kn->n", across, moves[0])
         forces[1:] += opening * np.einsum("tkn,tkn->n", opening, moves[1:])
         return forces
 

@@ -41,7 +41,7 @@ class GivenCageFitting(Fitting):
         is_special = curve_corners(layout) | pinned_corners(problem.part, layout)
         block_of = cut_rectangles(layout.topology, layout.tags.curves(layout.topology), is_special)
         lean = _fit(problem, given_cage(layout, replace(layout.tags, block_of=block_of)))
-        if not any(lean.score(tolerance)):
+        if not any(lean.score(tolerance)._replace(crumpled=0)):
             return lean
         return min(lean, PatchFitting(problem, None).finish(), key=lambda fit: fit.score(tolerance))
 

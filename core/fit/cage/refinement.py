@@ -16,7 +16,7 @@ from .assembly import build_hierarchy
 from .cells import FINEST_LEVEL, Cells
 from .conformity import outline_cells
 from .control_cage import ControlCage
-from .crushed_joins import CrushedPatches
+from .crushed import CrushedPatches
 from .fitter import Anchors, CageFitter, Weights
 from .mending import Mending
 from .polishing import Spline, carry_polish, polish
@@ -80,57 +80,60 @@ class CageRefinement:
         Each round fits again only the quads round the trouble, and counts by their share.
         """
         given_creases = self._cage.tags.creases
-        latest = best = self._inspect(None, is_last=self._work.is_spent or not rounds)
+        latest = best = self._inspect(None)
         work, idle = 0.0, 0.0
         for number in count():
-            is_stuck = idle >= idle_rounds or (idle >= 1 and latest.fit.is_widely_invalid)
             is_done = not any(latest.fit.score(self._tolerance / SEARCH_MARGIN)) and (number or latest.polished)
+            is_stuck = idle >= (1 if latest.fit.is_widely_invalid else idle_rounds)
             if is_done or is_stuck or work >= rounds or self._work.is_spent:
                 break
-            self._watch(latest.fit.brep, latest.fit.deviations)
-            self._mend(latest.fit)
-            self._refine(latest, is_first=not number)
-            self._step(_STEPS)
+            latest = self._round(latest, is_first=not number)
             share = max(self._fitter.window.moves.mean(), _LEAST_WORK)
-            work, idle = work + share, idle + share * (number >= _OPENING_ROUNDS)
-            latest = self._inspect(latest)
+            work += share
+            idle += 1.0 if _holds(best.fit, self._aim) else share * (number >= _OPENING_ROUNDS)
             # The first has no crossings yet, and an unpolished one none of the faults of its last offsets.
             if not number or (latest.polished and not best.polished):
                 best, idle = latest, 0.0
             elif latest.fit.score(self._aim) < best.fit.score(self._aim):
                 best, idle = latest, 0.0 if latest.fit.fault_count <= _PROGRESS * best.fit.fault_count else idle
+        if not work:
+            best = best._replace(fit=self._inspector.with_crossings(best.fit))
         fit = (best if best.polished else self._polish(best, best.rough)).fit
         tags = fit.brep.tags
         halves = np.flatnonzero(tags.creases & ~given_creases & ~tags.inside_faces(fit.brep.topology))
         return replace(fit, kinks=fit.brep.evaluate(halves // 4, along_sides(halves, np.full(len(halves), 0.5)))[0])
 
-    def _inspect(self, before: _Candidate | None, is_last: bool = False) -> _Candidate:
+    def _round(self, latest: _Candidate, is_first: bool) -> _Candidate:
+        self._watch(latest.fit.brep, latest.fit.deviations)
+        self._mend(latest.fit)
+        self._refine(latest, is_first)
+        self._step(_STEPS)
+        return self._inspect(latest)
+
+    def _inspect(self, before: _Candidate | None) -> _Candidate:
         """Measure the fitter's model. From the first that keeps its promises on, each is polished."""
         rough = Spline(self._fitter.space, self._fitter.unknowns)
         if before and before.polished:
             afresh = self._cage.topology.touching(np.r_[before.fit.invalid, before.fit.inexact, before.fit.crumpled])
             unmeasured = _Candidate(replace(before.fit, volume_error=self._volume_error), rough)
             return self._polish(unmeasured, carry_polish(before.rough, before.polished, rough, afresh))
-        fit = self._inspector.measure(self._brep, with_crossings=bool(before))
-        fit = replace(
-            fit, volume_error=self._volume_error, crumpled=self._crushed.among(fit.brep, self._inspector.has_changed)
-        )
-        if not before and (is_last or not any(fit.score(self._aim))):
+        fit = self._measure(self._brep, self._volume_error, with_crossings=bool(before))
+        if not before and not any(fit.score(self._aim)):
             fit = self._inspector.with_crossings(fit)
-        # Crushed patches are mended first, as long as that gains, since rounds are cheaper before polishing.
-        is_mending = len(fit.crumpled) and not (
-            before and len(fit.crumpled) >= len(before.fit.crumpled) and _holds(before.fit, self._aim)
-        )
-        latest = _Candidate(fit, rough)
-        return self._polish(latest, rough) if _holds(fit, self._aim) and not is_mending else latest
+        # Rounds are cheaper before polishing, so crushed patches are mended first, for as long as that gains.
+        has_stalled = before and _holds(before.fit, self._aim) and len(fit.crumpled) >= len(before.fit.crumpled)
+        is_ready = _holds(fit, self._aim) and (has_stalled or not len(fit.crumpled))
+        return self._polish(_Candidate(fit, rough), rough) if is_ready else _Candidate(fit, rough)
+
+    def _measure(self, brep: Brep, volume_error: float, with_crossings: bool = True) -> Fit:
+        fit = self._inspector.measure(brep, with_crossings)
+        return replace(fit, volume_error=volume_error, crumpled=self._crushed.among(brep, self._inspector.has_changed))
 
     def _polish(self, candidate: _Candidate, start: Spline) -> _Candidate:
         fit = candidate.fit
         polished, inexact = polish(start, self._target, 0 if fit.is_widely_invalid else _POLISHING_ROUNDS, self._tick)
         if polished.unknowns is not candidate.rough.unknowns:
-            fit = self._inspector.measure(polished.space.model(polished.unknowns), with_crossings=True)
-            crumpled = self._crushed.among(fit.brep, self._inspector.has_changed)
-            fit = replace(fit, volume_error=candidate.fit.volume_error, crumpled=crumpled)
+            fit = self._measure(polished.space.model(polished.unknowns), fit.volume_error)
         return _Candidate(replace(fit, inexact=inexact), candidate.rough, polished)
 
     def _step(self, steps: int) -> None:

@@ -58,7 +58,7 @@ class Sampler:
     def evaluate(self, unknowns: Floats, precision: type = np.float64) -> tuple[Floats, Floats]:
         """Return the points of the samples with their two tangents, each (3, N), and the coefficients (3, M)."""
         values = (self._stencils @ (self._vertices @ unknowns)).T.astype(precision, order="C")
-        frames = np.empty((3, 3, len(self.samples.quad)), precision)
+        frames: Floats = np.empty((3, 3, len(self.samples.quad)), precision)
         frames[:, :, : self._scattered] = values[:, self._size :].reshape(3, 3, -1).swapaxes(0, 1)
         for kind in self._kinds:
             own = values[:, kind.coefficients].reshape(3, -1, len(kind.bending))

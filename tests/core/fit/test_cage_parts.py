@@ -15,7 +15,7 @@ from mesh_to_nurbs.core.fit.cage.assembly import build_hierarchy
 from mesh_to_nurbs.core.fit.cage.cells import NO_CELLS, Cells
 from mesh_to_nurbs.core.fit.cage.conformity import NO_PINS, Conformity
 from mesh_to_nurbs.core.fit.cage.control_cage import classify_vertices
-from mesh_to_nurbs.core.fit.cage.crushed_joins import crushed_joins
+from mesh_to_nurbs.core.fit.cage.crushed import crushed_patches
 from mesh_to_nurbs.core.fit.cage.fitter import Weights
 from mesh_to_nurbs.core.fit.cage.mending import Mending
 from mesh_to_nurbs.core.fit.cage.rounding import rounded
@@ -124,7 +124,7 @@ def test_a_patch_beside_an_exact_face_is_crushed_if_it_bends_tighter_than_triang
     steep = POINTS - POINTS.mean(axis=0)
     steep[steep[:, 2] < 0.49, 2] -= 2.0
     brep = build_hierarchy(cage, NO_CELLS).model(size * (steep - [0, 0, 0.5]) + [0, 0, top.point[2]])
-    assert len(crushed_joins(brep)) == (8 if is_crushed else 0)
+    assert np.isin(np.flatnonzero(TOPOLOGY.touching(on_top) & ~on_top), crushed_patches(brep)).any() == is_crushed
 
 
 def test_a_window_keeps_the_tangency_of_a_quad_that_moves_beside_a_face_that_does_not():

@@ -1,0 +1,127 @@
+"""The spline space over a cage: its ends, its partial rebuilding, and what is carried from one space to the next."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import shapes
+from mesh_to_nurbs.core import Settings
+from mesh_to_nurbs.core.arrays import norm
+from mesh_to_nurbs.core.brep.assemble import side_points
+from mesh_to_nurbs.core.brep.face_tags import FaceTags
+from mesh_to_nurbs.core.brep.primitives import Cylinder
+from mesh_to_nurbs.core.brep.topology import QuadTopology
+from mesh_to_nurbs.core.fit.cage.assembly import build_hierarchy
+from mesh_to_nurbs.core.fit.cage.cells import NO_CELLS, Cells, is_end
+from mesh_to_nurbs.core.fit.cage.conformity import NO_PINS, Conformity
+from mesh_to_nurbs.core.fit.cage.control_cage import classify_vertices
+from mesh_to_nurbs.core.fit.cage.crushed import crushed_patches
+from mesh_to_nurbs.core.fit.cage.polishing import Spline, carry_polish, polish
+from mesh_to_nurbs.core.fit.cage.target import CageTarget
+from mesh_to_nurbs.core.layout.aligned.method import AlignedMethod
+from mesh_to_nurbs.core.measure.seams import measure_seams
+from mesh_to_nurbs.core.pipeline.preparing import prepare_part
+from mesh_to_nurbs.core.progress import Clock
+
+POINTS, TRIANGLES = shapes.box(divisions=6)
+TOPOLOGY = QuadTopology.from_quads(shapes.quads_of(TRIANGLES))
+COUNT = len(TOPOLOGY.quads)
+ANGLES = np.full(4 * COUNT, np.pi / 2)
+CYLINDER = Cylinder(np.zeros(3), np.array([0.0, 0.0, 1.0]), 0.03, False)
+
+
+def with_a_round_tile():
+    """Four quads on the top that stand for a cylinder, with creases round them."""
+    middle = POINTS.mean(axis=0) + np.array([0, 0, 0.5])
+    on_tile = norm(POINTS[TOPOLOGY.quads].mean(axis=1) - middle) < 0.15
+    tags = FaceTags((CYLINDER,), on_tile - 1, np.repeat(on_tile, 4) != on_tile[TOPOLOGY.twin // 4])
+    return classify_vertices(TOPOLOGY, tags, ANGLES, np.isclose(norm(POINTS - middle), np.hypot(1, 1) / 6))
+
+
+def quarter_pipe():
+    """An open cage of four by two quads on a quarter of the cylinder, and its vertices."""
+    numbers = np.arange(15).reshape(5, 3)
+    quads = np.stack([numbers[:-1, :-1], numbers[1:, :-1], numbers[1:, 1:], numbers[:-1, 1:]], axis=-1).reshape(-1, 4)
+    tags = FaceTags((CYLINDER,), np.zeros(8, dtype=np.int64), np.zeros(32, dtype=bool))
+    cage = classify_vertices(
+        QuadTopology.from_quads(quads), tags, ANGLES[:32], np.isin(numbers.ravel(), [0, 2, 12, 14])
+    )
+    return cage, CYLINDER.at(np.indices((5, 3)).reshape(2, -1).T * [np.pi / 8, 0.012])
+
+
+def random_cells(random, count=5):
+    return Cells.at(random.integers(COUNT, size=count), random.random((count, 2)), random.integers(1, 4, count))
+
+
+def test_the_ends_of_round_outlines_keep_the_model_closed_and_smooth():
+    space = build_hierarchy(with_a_round_tile(), NO_CELLS)
+    assert np.count_nonzero(is_end(space.names)) == 8
+    unknowns = space.without_offsets(POINTS) + np.random.default_rng(0).normal(0, 0.01, (len(space.names), 3))
+    brep = space.model(unknowns)
+    sides = side_points(brep, 9)
+    assert norm(sides - sides[TOPOLOGY.twin, ::-1]).max() < 1e-12
+    assert measure_seams(brep).degrees.max() < 1e-5
+
+
+def test_an_arc_has_its_curvature_up_to_its_end_without_the_finest_level():
+    cage, points = quarter_pipe()
+    space = build_hierarchy(cage, NO_CELLS)
+    rough = Spline(space, Conformity(space, *NO_PINS).restore(points))
+    (space, unknowns), inexact = polish(rough, None, 6, lambda: None)
+    first, second = space.model(unknowns).evaluate(np.array([0]), np.zeros((1, 2)), ((1, 0), (2, 0)))[:, 0]
+    assert not len(inexact)
+    assert space.levels.max() < 4
+    assert norm(np.cross(first, second)) / norm(first) ** 3 == pytest.approx(1 / CYLINDER.radius, rel=0.05)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_hierarchy_that_is_built_like_another_is_the_one_built_afresh(seed):
+    random, cage = np.random.default_rng(seed), with_a_round_tile()
+    common = random_cells(random)
+    before = build_hierarchy(cage, common | random_cells(random, 1))
+    creased = np.isin(TOPOLOGY.edge_of, random.choice(TOPOLOGY.edge_of, 1))
+    cage, cells = cage.with_creases(creased), common | random_cells(random, 1)
+    fresh, rebuilt = build_hierarchy(cage, cells), build_hierarchy(cage, cells, like=before)
+    unknowns = random.normal(size=(len(fresh.names), 3))
+    assert np.array_equal(rebuilt.names, fresh.names)
+    assert rebuilt.nets(unknowns) == pytest.approx(fresh.nets(unknowns), abs=1e-12)
+    assert fresh.matrix @ unknowns == pytest.approx(fresh.nets(unknowns), abs=1e-12)
+
+
+def test_a_polish_is_carried_over_to_a_moved_cage_but_for_the_quads_at_fault():
+    cage, points = quarter_pipe()
+    space = build_hierarchy(cage, NO_CELLS)
+    rough, moved = Spline(space, points), Spline(space, points + np.array([0, 0, 0.1]))
+    polished = polish(rough, None, 6, lambda: None)[0]
+    carried = carry_polish(rough, polished, moved, np.arange(8) == 0)
+
+    def middles(spline):
+        return spline.space.model(spline.unknowns).evaluate(np.array([0, 7]), np.full((2, 2), 0.25))[0]
+
+    assert norm(middles(polished) - middles(rough)).min() > 1e-5
+    assert middles(carried)[0] == pytest.approx(middles(moved)[0], abs=1e-12)
+    assert middles(carried)[1] == pytest.approx(middles(polished)[1] + [0, 0, 0.1], abs=1e-12)
+
+
+@pytest.mark.parametrize(("radius", "is_crushed"), [(3e-4, False), (3e-5, True)])
+def test_a_free_patch_is_crushed_if_it_bends_tighter_than_triangles_sag(radius, is_crushed):
+    cage, points = quarter_pipe()
+    cage = classify_vertices(cage.topology, FaceTags.none(8), cage.angles, cage.is_corner)
+    narrow = points * [radius / CYLINDER.radius, radius / CYLINDER.radius, 1]
+    assert len(crushed_patches(build_hierarchy(cage, NO_CELLS).model(narrow))) == 8 * is_crushed
+
+
+def test_a_free_quad_finds_no_foot_on_an_exact_face():
+    part = prepare_part(*shapes.torus(), Settings(features="off"))
+    method = AlignedMethod(part, Clock())
+    layout = method.lay_out(method.find_features()).layout
+    middles = layout.target_vertices[layout.target_faces].mean(axis=1)
+    # The upper half is cut loose, as a face between creases is.
+    is_exact, count = middles[:, 2] > 0, len(layout.target_vertices)
+    loose = {
+        "target_vertices": np.tile(layout.target_vertices, (2, 1)),
+        "target_faces": layout.target_faces + count * is_exact[:, None],
+    }
+    surface = CageTarget.of(replace(layout, target_is_exact=is_exact, **loose), part.marks, layout.volumes).surface
+    assert not is_exact[surface.find(middles, surface.outward).face].any()
