@@ -25,6 +25,7 @@ class Pieces:
         bases = list(dict.fromkeys(basis for group in groups for basis in (group.u, group.v)))
         self._starts = np.concatenate([_APART * number + basis.breaks[:-1] for number, basis in enumerate(bases)])
         self._middles = np.concatenate([_middles(basis) for basis in bases])
+        self._is_even = all(np.array_equal(basis.breaks * basis.spans, range(basis.spans + 1)) for basis in bases)
         self._span_counts = np.array([basis.spans for basis in bases])
         self._first_span = np.cumsum(self._span_counts) - self._span_counts
 
@@ -62,11 +63,10 @@ class Pieces:
             with self._lock:
                 self._fill(patch)
         basis = self._basis_of.take(patch, axis=1)
-        span = self._starts.searchsorted(_APART * basis + np.minimum(np.maximum(uv, 0.0), 1.0), side="right") - 1
-        i, j = span - self._first_span.take(basis)
-        stride = self._span_counts[basis[1]]
+        counts = self._span_counts.take(basis)
+        (i, j), middles = self._spans(basis, counts, np.minimum(np.maximum(uv, 0.0), 1.0))
+        uv, stride = uv - middles, counts[1]
         first, powers_of_u = self._first_row[patch] + i * self._order * stride + j, np.arange(self._order)[:, None]
-        uv = uv - self._middles.take(span)
         most = 1 + max(map(max, derivatives))
         out = np.empty((len(derivatives), 3, len(patch)))
         for start in range(0, len(patch), _CHUNK):
@@ -79,6 +79,14 @@ class Pieces:
             for values, derivative in zip(out, derivatives, strict=True):
                 values[:, rows] = projected(partial(_along_v, curves, powers), *derivative).T
         return out
+
+    def _spans(self, basis: Ints, counts: Ints, uv: Floats) -> tuple[Ints, Floats]:
+        """The number within its basis and the middle of the span at each parameter."""
+        if self._is_even:
+            span = np.fmin(np.floor(uv * counts), counts - 1)
+            return span.astype(np.int64), (span + 0.5) / counts
+        span = self._starts.searchsorted(_APART * basis + uv, side="right") - 1
+        return span - self._first_span.take(basis), self._middles.take(span)
 
 
 def _along_v(curves: list[Floats], powers: list[Floats], du: int, dv: int) -> Floats:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import TINY, Floats, Ints, dot
+from ..arrays import TINY, Bools, Floats, Ints, dot
 from ..brep.brep import Brep
 from ..brep.patch import SQUARE
 from ..columns import as_columns, as_rows, cross_columns, dot_columns, norm_columns, unit_columns
@@ -42,6 +42,11 @@ class PatchFootPoints:
         """Overwrite `rows` with the foot points of `other` that are closer."""
         closer = np.flatnonzero(other.distance < self.distance[rows])
         self.replace(rows[closer], other.at(closer))
+
+    def is_askew(self, points: Floats) -> Bools:
+        """Tell for each of the points (N, 3) whether it is off the normal at its foot."""
+        height = np.abs(dot(points - self.points, self.normals))
+        return np.asarray(height < np.sqrt(1 - _SQUARE_ENOUGH**2) * self.distance - 1e-7)
 
     def at(self, rows: Ints) -> "PatchFootPoints":
         return PatchFootPoints(*(values.take(rows, axis=0) for values in vars(self).values()))
@@ -111,9 +116,7 @@ class Projector:
         feet.adopt(
             rows, tried.at(len(rows) * tried.distance.reshape(seeds.shape).argmin(axis=0) + np.arange(len(rows)))
         )
-        along_normal = np.abs(dot(points[rows] - feet.points[rows], feet.normals[rows]))
-        rows = rows[along_normal < np.sqrt(1 - _SQUARE_ENOUGH**2) * feet.distance[rows]]
-        if len(rows):
+        if len(rows := rows[feet.at(rows).is_askew(points[rows])]):
             self._pattern_search(points, feet, rows[np.argsort(-feet.distance[rows])[:_MOST_PATTERN_POINTS]])
 
     @cached_property

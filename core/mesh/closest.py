@@ -1,7 +1,7 @@
 """Closest points on a triangle mesh: a k-d tree proposes faces, and a walk across edges finishes."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -137,13 +137,13 @@ class ClosestPoints:
 
     def _project(self, points: Floats, face: Ints) -> _Projections:
         """The closest point of each given face to the points (3, N)."""
-        found = _Projections(face, np.empty(points.shape), np.empty(len(face)), np.empty(len(face), dtype=np.int64))
-        for start in range(0, len(face), _CHUNK):
-            part = slice(start, start + _CHUNK)
-            is_tabled = len(self.faces) <= _MOST_TABLED
-            frames = as_columns(self._frames.take(face[part], axis=0)) if is_tabled else self._frames_of(face[part])
-            found.feet[:, part], found.squared[part], found.side[part] = _project_in_frames(points[:, part], frames)
-        return found
+        if len(face) > _CHUNK:
+            parts = (slice(start, start + _CHUNK) for start in range(0, len(face), _CHUNK))
+            found = zip(*(self._project(points[:, part], face[part]) for part in parts), strict=True)
+            return _Projections(*map(partial(np.concatenate, axis=-1), found))
+        is_tabled = len(self.faces) <= _MOST_TABLED
+        frames = as_columns(self._frames.take(face, axis=0)) if is_tabled else self._frames_of(face)
+        return _Projections(face, *_project_in_frames(points, frames))
 
     def _corners_of(self, face: Ints | slice) -> Floats:
         """(3, 3, N) by coordinate and corner."""
