@@ -13,6 +13,7 @@ from .patch import PatchGroup, evaluate_grid, homogeneous, projected
 
 _CHUNK = 3072  # points evaluated at once, so that their gathered pieces stay in the cache
 _APART = 2.0  # between the knots of two bases, in the one sorted list of all
+_FILLING = Lock()  # a model is measured and searched for faults at once
 
 
 class Pieces:
@@ -36,7 +37,7 @@ class Pieces:
             self._basis_of[:, group.members] = [[bases.index(group.u)], [bases.index(group.v)]]
         # Patches take their rows when they are first asked for, so that untouched memory stays untouched.
         size = sum(group.u.spans * group.v.spans * len(group.members) for group in groups)
-        self._table, self._used, self._lock = np.empty((size * self._order, self._order * width)), 0, Lock()
+        self._table, self._used = np.empty((size * self._order, self._order * width)), 0
 
     def _fill(self, patch: Ints) -> None:
         """Work out the pieces of these patches. A round of a fit asks for few."""
@@ -60,7 +61,7 @@ class Pieces:
     def evaluate(self, patch: Ints, uv: Floats, derivatives: tuple[tuple[int, int], ...]) -> Floats:
         """Return the (du, dv) `derivatives` of the patches (N,) at uv (2, N), as (D, 3, N)."""
         if not self._is_tabled[patch].all():
-            with self._lock:
+            with _FILLING:
                 self._fill(patch)
         basis = self._basis_of.take(patch, axis=1)
         counts = self._span_counts.take(basis)

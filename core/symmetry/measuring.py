@@ -52,9 +52,8 @@ class _WorstSide(ClosestPoints):
         self._whole, self._mirrors, self._unlike, self._reach = whole, mirrors, unlike, reach
 
     def find(self, points: Floats, candidates: int = 6) -> MeshFootPoints:
-        return self._worst(
-            points, self._whole.find(points, candidates), partial(self._whole.find, candidates=candidates)
-        )
+        find = partial(self._whole.find, candidates=candidates)
+        return self._worst(points, find(points), find)
 
     def estimate(self, points: Floats, enough: float, start: Ints | None = None) -> MeshFootPoints:
         # An image has no face to start from, and a guess is of use only if it may be near `enough`.
