@@ -69,3 +69,18 @@ def without_rounding(matrix: csr_array) -> csr_array:
     matrix.data[np.abs(matrix.data) < 1e-13] = 0.0
     matrix.eliminate_zeros()
     return matrix
+
+
+def sparsified(matrix: csr_array, share: float) -> csr_array:
+    """Return a positive definite matrix without the entries under that share of their diagonals' geometric mean.
+
+    Each is made up for on the diagonal, which keeps it positive definite (Ajiz and Jennings 1984).
+    """
+    roots = np.sqrt(matrix.diagonal())
+    rows = np.repeat(np.arange(len(roots)), np.diff(matrix.indptr))
+    shares = np.abs(matrix.data) / (roots[rows] * roots[matrix.indices])
+    is_kept = shares >= share
+    lost = np.bincount(rows, shares * ~is_kept, len(roots)) * roots**2
+    starts = np.append(0, np.cumsum(is_kept))[matrix.indptr].astype(np.int32)
+    values = matrix.data[is_kept] + lost[rows[is_kept]] * (rows == matrix.indices)[is_kept]
+    return csr_array((values, matrix.indices[is_kept], starts), shape=matrix.shape)

@@ -28,7 +28,7 @@ from ...columns import as_rows, cross_columns, dot_columns, norm_columns, unit_c
 from ...measure.projection import FRAME
 from ...mesh.distortion import Distortion, effective_areas, facing_normals, linearise_distortion
 from ...mesh.factorisation import Solve, factorise
-from ...mesh.sparse import congruent, gram, scaled_rows, without_rounding
+from ...mesh.sparse import congruent, gram, scaled_rows, sparsified, without_rounding
 from ...parallel import meanwhile
 from .conformity import Conformity
 from .exact_samples import ExactSamples
@@ -54,8 +54,9 @@ _OPENING = 3.0  # its hinge, in squares of the slack
 _LONGEST_STEP = 0.05  # of the longest side
 _STIFF = 0.03  # of a sample's weight: a tangent that is stiffer by this than its quad's is in the preconditioner
 _RIDGE = 1e-7  # an offset and the coarser unknowns can stand for each other
+_WEAK = 0.015  # a coupling that the preconditioner leaves out
 _TYPICAL = 0.25  # the weight that stands for both the normal and the tangential ones in the preconditioner
-_ITERATIONS = 7  # over all quads; a smaller window affords more
+_ITERATIONS = 5  # over all quads; a smaller window affords more
 _MOST_ITERATIONS = 16
 _FINEST_SAMPLED = 3
 _CONVERGED = 0.02  # of the first residual
@@ -164,7 +165,7 @@ class CageFitter:
         stiffness = congruent(space.vertices, self._stiffness(shape, 3 * bending))
         stiffness += on_curves + self._constant
         stiffness = space.with_mirror_ridge(stiffness)[self._free][:, self._free]
-        self._solver = meanwhile(partial(factorise, stiffness, small_blocks=True))
+        self._solver = meanwhile(partial(factorise, sparsified(stiffness, _WEAK), small_blocks=True))
         self._places = np.zeros(len(start), dtype=np.int64)
         self._places[self._free] = connected_components(stiffness, directed=False)[1]
         self._places = self._places[space.ghosts.source] if space.ghosts else self._places
@@ -221,6 +222,13 @@ class CageFitter:
         change /= max(float(norm_columns(self._sampler.evaluate(change)[0][0]).max()) / _LONGEST_STEP, 1.0)
         self.unknowns = self._conformity.restore(self.unknowns + change, relinearise=not self._has_stepped)
         self._has_stepped = True  # later steps hardly turn the outlines
+
+    def cone_volumes(self, apex: Floats) -> Floats:
+        """Return about the volume (Q,) of the cone from `apex` over each quad in the window, from its samples."""
+        quad, _, weights, is_gauss = self.samples
+        points, du, dv = self._sampler.evaluate(self.unknowns)[0]
+        flux = dot_columns(points - apex[:, None], cross_columns(du, dv))
+        return np.bincount(quad, weights * is_gauss * flux / 3, len(self.areas)).astype(np.float64)
 
     def _of_free(self, points: Floats, normals: Floats) -> tuple[Floats, Floats]:
         """The rows (N, 3) of the samples that lie on no primitive."""

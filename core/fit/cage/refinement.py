@@ -141,18 +141,21 @@ class CageRefinement:
         self._work.spend(_SAMPLE_WORK * steps * len(self._fitter.samples.quad) + _QUAD_WORK * len(self._offsets))
         for step in range(1, steps + 1):
             self._fitter.step(anchors := self._anchors(), self._offsets)
-            if is_whole or step == steps or len(anchors.quad):
+            if step == steps or len(anchors.quad):
                 self._brep = self._fitter.space.model(self._fitter.unknowns)
                 self._follow()
             if is_whole or step == steps:
-                self._keep_volume(is_whole)
+                self._keep_volume(is_whole, is_last=step == steps)
             self._tick()
 
-    def _keep_volume(self, is_whole: bool) -> None:
+    def _keep_volume(self, is_whole: bool, is_last: bool) -> None:
         shell, is_free = self._cage.topology.shell_of, self._cage.tags.primitive_of < 0
         moves, ghosts = self._fitter.window.moves, self._fitter.space.ghosts
         apex = ghosts.mirrors.point if ghosts else np.zeros(3)
-        self._cones[moves] = self._brep.cone_volumes(apex, self._brep.groups_among(np.flatnonzero(moves)))[moves]
+        if is_last:
+            self._cones[moves] = self._brep.cone_volumes(apex, self._brep.groups_among(np.flatnonzero(moves)))[moves]
+        else:
+            self._cones = self._fitter.cone_volumes(apex)
         lacking = np.nan_to_num(self._target.volumes - np.bincount(shell, self._cones))
         self._volume_error = -float(lacking.sum() / (np.nansum(self._target.volumes) + TINY))
         if not is_whole:
