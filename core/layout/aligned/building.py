@@ -4,6 +4,7 @@ from ...errors import StuckError
 from .cross_field import CrossField
 from .fans import Fans
 from .gluing import glue, lay_grids
+from .knots import untie_knots
 from .mending import mend_cage
 from .quad_cage import QuadCage, subdivide_polygons
 from .quantisation import Quantiser
@@ -30,7 +31,7 @@ def quantise(field: CrossField, fans: Fans, t_mesh: TMesh) -> QuadCage:
         is_broken, is_poor, is_six = find_faults(network, fans, t_mesh, grids, polygons)
         more = find_separations(network, fans, t_mesh, counts, grids, is_broken, is_poor, is_six)
         if not len(more.least) and not is_broken.any():
-            return mend_cage(subdivide_polygons(network, t_mesh, counts, grids, polygons))
+            return untie_knots(mend_cage(subdivide_polygons(network, t_mesh, counts, grids, polygons)))
         separations |= more
         counts = (
             quantiser.solve(separations) if round_number < _FRESH_SOLVES else quantiser.separate(counts, separations)

@@ -203,3 +203,19 @@ def test_a_row_that_has_slid_over_its_neighbour_is_opened(monkeypatch):
     method.lay_out(method.find_features())
     assert counts[0] > 1
     assert counts[-1] == 0
+
+
+@pytest.mark.parametrize("pose", [1, 2, 3])
+def test_the_tip_of_a_spike_gets_a_plain_cap(pose):
+    vertices, faces = shapes.sphere(divisions=30)
+    vertices[500] *= 1.3
+    method = AlignedMethod(
+        prepare_part(vertices @ Rotation.random(random_state=pose).as_matrix(), faces, SMOOTH), Clock()
+    )
+    layout = method.lay_out(method.find_features()).layout
+    points, topology = layout.vertices[layout.sites], layout.topology
+    tip = layout.target_vertices[norm(layout.target_vertices - layout.target_vertices.mean(axis=0)).argmax()]
+    near = topology.valence[norm(points - tip) < 0.02]
+    assert topology.genus == 0
+    assert near[near != 4].tolist() == [3, 3, 3, 3]
+    assert norm(np.diff(points[topology.edge_ends], axis=1)).min() > 1e-4
