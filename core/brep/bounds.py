@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats
-from ..columns import as_rows
+from ..mesh.columns import as_rows
 from .brep import Brep
 
 

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..columns import as_columns
+from ..mesh.columns import as_columns
 from .blocks import Block, arrange_blocks, block_surfaces, inner_sides
 from .face_tags import FaceTags
 from .patch import Patch, PatchGroup, groups_of, patches_of

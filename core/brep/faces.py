@@ -7,7 +7,7 @@ from typing import assert_never
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints, cross, norm, unit
-from ..columns import as_columns
+from ..mesh.columns import as_columns
 from ..mesh.connectivity import next_half_edge
 from .basis import Basis
 from .blocks import Block, block_surfaces, inner_sides

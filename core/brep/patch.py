@@ -13,7 +13,7 @@ from math import comb
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..columns import cross_columns, dot_columns
+from ..mesh.columns import cross_columns, dot_columns
 from .basis import Basis
 
 SQUARE = np.array([[0.0, 0.0], [1.0, 0.0], [1.0, 1.0], [0.0, 1.0]])

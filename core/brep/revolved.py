@@ -9,7 +9,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from ..arrays import TINY, Floats, cross, norm, unit
-from ..columns import dot_columns, norm_columns
+from ..mesh.columns import dot_columns, norm_columns
 from ..mesh.frames import frame
 
 SINGLE_PRECISION = 5e-7  # of Blender's matrices

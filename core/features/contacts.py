@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import TINY, Bools, Floats, Ints, cross, dot, max_by, norm, unit
 from ..brep.primitives import Plane, Primitive
-from ..columns import as_columns, as_rows, dot_columns, norm_columns
+from ..mesh.columns import as_columns, as_rows, dot_columns, norm_columns
 from ..mesh.connectivity import key_pairs, pair_keys
 from ..mesh.frames import perpendicular
 from ..mesh.triangle_mesh import touches

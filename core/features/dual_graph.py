@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from ..arrays import Bools, Floats, Ints, dot, norm, unit
 from ..brep.primitives import Plane, Primitive
 from ..brep.revolved import Cone, Sphere, Torus
-from ..columns import as_columns, as_rows, cross_columns, dot_columns, norm_columns, unit_columns
+from ..mesh.columns import as_columns, as_rows, cross_columns, dot_columns, norm_columns, unit_columns
 from ..mesh.connectivity import components, half_edges
 from ..mesh.geometry import centroids
 from ..mesh.triangle_mesh import TriangleMesh

@@ -14,7 +14,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..brep.basis import Basis
 from ..brep.patch import SQUARE, PatchGroup, along_u
-from ..columns import cross_columns, norm_columns, unit_columns
+from ..mesh.columns import cross_columns, norm_columns, unit_columns
 
 _SAME_KNOT = 1e-9
 _THINNEST_FRAME = 1e-3  # the sine between the two mean tangents

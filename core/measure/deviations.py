@@ -9,8 +9,8 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints, max_by
 from ..brep.brep import Brep
-from ..columns import as_rows, cross_columns, norm_columns
 from ..mesh.closest import ClosestPoints, MeshFootPoints
+from ..mesh.columns import as_rows, cross_columns, norm_columns
 from ..mesh.geometry import face_areas
 from ..mesh.split import halve_long_edges, longer_than
 from ..parallel import meanwhile

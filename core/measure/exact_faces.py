@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..brep.brep import Brep
-from ..columns import cross_columns, norm_columns
+from ..mesh.columns import cross_columns, norm_columns
 from ..report import ExactFace
 from .cover_integrals import describe_face
 from .grids import FRAME

@@ -8,7 +8,7 @@ from ..arrays import Bools, Floats, Ints, cross, dot, unit
 from ..brep.blocks import block_surfaces
 from ..brep.brep import Brep
 from ..brep.patch import SQUARE, Patch, PatchGroup
-from ..columns import cross_columns, norm_columns
+from ..mesh.columns import cross_columns, norm_columns
 from .normal_cones import Placement, turning_places
 
 # A right angle counts as a fold within the least of these distances, since CAD systems sample a face by its knots:

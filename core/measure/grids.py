@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Bools, Floats, Ints, expand
 from ..brep.brep import Brep
-from ..columns import as_rows, norm_columns
+from ..mesh.columns import as_rows, norm_columns
 from ..mesh.trees import nearest, quick_tree
 
 FRAME = ((0, 0), (1, 0), (0, 1))

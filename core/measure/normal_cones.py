@@ -15,7 +15,7 @@ from scipy.spatial import cKDTree
 from ..arrays import Bools, Floats, Ints
 from ..brep.basis import Basis
 from ..brep.patch import SQUARE, PatchGroup, along_u
-from ..columns import cross_columns, dot_columns, norm_columns, unit_columns
+from ..mesh.columns import cross_columns, dot_columns, norm_columns, unit_columns
 from .cells import halves, tangent_cones
 
 _ALWAYS = np.radians(89.0)  # a turn of this much is always found

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..arrays import Floats, Ints, in_blocks
 from ..brep.brep import Brep
-from ..columns import as_rows, dot_columns
 from ..mesh.closest import ClosestPoints, MeshFootPoints
+from ..mesh.columns import as_rows, dot_columns
 from .feet import feet_on_mesh, highest, search_again
 from .grids import Grids
 from .projection import PatchFootPoints, Projector

@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 from ..arrays import TINY, Bools, Floats, Ints, dot
 from ..brep.brep import Brep
 from ..brep.patch import SQUARE
-from ..columns import as_columns, as_rows, cross_columns, dot_columns, norm_columns, unit_columns
+from ..mesh.columns import as_columns, as_rows, cross_columns, dot_columns, norm_columns, unit_columns
 from ..mesh.trees import VoxelHash, nearest, quick_tree
 from .grids import FRAME, Grids
 

@@ -8,7 +8,7 @@ from ..arrays import TINY, Floats, Ints
 from ..brep.blocks import inner_sides
 from ..brep.brep import Brep
 from ..brep.patch import SQUARE
-from ..columns import cross_columns, dot_columns, norm_columns, unit_columns
+from ..mesh.columns import cross_columns, dot_columns, norm_columns, unit_columns
 
 _SAMPLES = 23
 _DOUBLED_BACK = 120.0  # degrees

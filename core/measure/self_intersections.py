@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import TINY, Bools, Floats, Ints, cross, dot, norm
 from ..brep.bounds import patch_boxes
 from ..brep.brep import Brep
-from ..columns import cross_columns, dot_columns, unit_columns
+from ..mesh.columns import cross_columns, dot_columns, unit_columns
 from ..mesh.self_intersections import overlapping_boxes
 from .cells import Cells, Hulls
 from .folds import is_in_corner, is_pinched

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import TINY, Floats, Ints, expand, norm
-from ..columns import as_columns, as_rows, cross_columns, dot_columns, norm_columns
+from .columns import as_columns, as_rows, cross_columns, dot_columns, norm_columns
 from .connectivity import twin_half_edges
 from .geometry import area_vectors
 from .trees import VoxelHash, nearest

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from ..arrays import TINY, Bools, Floats, Ints
-from ..columns import cross_columns, dot_columns, norm_columns
+from .columns import cross_columns, dot_columns, norm_columns
 
 NEXT, BEFORE = [1, 2, 0], [2, 0, 1]
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
-from ..columns import cross_columns, dot_columns, unit_columns
+from .columns import cross_columns, dot_columns, unit_columns
 
 _AREA = 0.15
 _LEAST = 0.25

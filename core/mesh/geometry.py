@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array
 
 from ..arrays import TINY, Floats, Ints, cross, dot, in_blocks, norm, unit
-from ..columns import as_columns, as_rows
+from .columns import as_columns, as_rows
 from .corners import corner_cosines, face_shapes
 
 

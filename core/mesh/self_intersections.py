@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import TINY, Bools, Floats, Ints, cross, dot, max_by, norm, unit
-from ..columns import as_columns
+from .columns import as_columns
 from .geometry import area_vectors
 
 _PAIRS_AT_ONCE = 16_000

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import Floats, Ints
-from ..columns import dot_columns
+from .columns import dot_columns
 
 _WORTH_THREADS = 4000  # points; fewer are done before the threads have started
 _LEAF = 32  # points

@@ -126,6 +126,5 @@ def _unfolded(fit: Fit, part: Part, whole: SymmetricPart, layout: Layout, meter:
     count = len(layout.corners) // whole.mirrors.copies
     with clock.stage("measure"):
         inspected = FitProblem(part, layout, meter, FitLimits(), clock.tick).inspect(fit.brep)
-    return replace(
-        inspected, kinks=fit.kinks, inexact=(fit.inexact + count * np.arange(whole.mirrors.copies)[:, None]).ravel()
-    )
+    inexact = (fit.inexact + count * np.arange(whole.mirrors.copies)[:, None]).ravel()
+    return replace(inspected, kinks=fit.kinks, crumpled=fit.crumpled, inexact=inexact)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints, in_blocks
-from ..columns import as_columns, dot_columns
+from ..mesh.columns import as_columns, dot_columns
 from ..mesh.connectivity import pair_keys
 from ..mesh.corners import NEXT, among, face_shapes, faces_at
 from ..mesh.triangle_mesh import TriangleMesh, has_three_corners

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..columns import dot_columns
+from ..mesh.columns import dot_columns
 from ..mesh.corners import BEFORE, corner_cosines, face_shapes, find_half_edges
 from .collapse import disjoint
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Bools, max_by
-from ..columns import as_columns
+from ..mesh.columns import as_columns
 from ..mesh.connectivity import next_half_edge
 from ..mesh.triangle_mesh import TriangleMesh, touches
 from .collapse import collapse, collapsible, disjoint

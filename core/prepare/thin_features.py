@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..arrays import TINY, Bools, Floats, Ints, argmax_by, dot, norm, unit
-from ..columns import as_columns
+from ..mesh.columns import as_columns
 from ..mesh.connectivity import components
 from ..mesh.geometry import centroids, neighbour_average
 from ..mesh.split import halve_edges

@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats, cross, dot, norm, unit
-from ..columns import as_columns
 from ..mesh.closest import ClosestPoints
+from ..mesh.columns import as_columns
 from ..mesh.frames import frame
 from ..mesh.geometry import centroids
 from ..mesh.mirrors import Mirrors

@@ -11,8 +11,8 @@ from scipy.sparse import csr_array, vstack
 
 from ...arrays import Bools, Floats, Ints, dot, unit
 from ...brep.patch import SQUARE
-from ...columns import as_columns, as_rows
 from ...features.contacts import across_tangency
+from ...mesh.columns import as_columns, as_rows
 from ...mesh.factorisation import Solve, factorise
 from ...mesh.sparse import gram, scaled_rows, sparse_identity, without_rounding
 from .cells import Cells

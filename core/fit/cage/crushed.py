@@ -5,9 +5,9 @@ import numpy as np
 from ...arrays import TINY, Bools, Ints, cross, dot, unit
 from ...brep.brep import Brep
 from ...brep.patch import SQUARE, PatchGroup
-from ...columns import cross_columns, norm_columns, unit_columns
 from ...measure.grids import FRAME
 from ...measure.seams import SECOND_ORDER, curvatures
+from ...mesh.columns import cross_columns, norm_columns, unit_columns
 from .samples import along_sides
 
 _TIGHTEST = 1e-4  # of the longest side, as a radius: a third of what a CAD system's triangles may sag

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...brep.primitives import Plane, Primitive
-from ...columns import dot_columns
+from ...mesh.columns import dot_columns
 from ...mesh.sparse import members_by
 
 

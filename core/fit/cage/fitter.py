@@ -7,6 +7,7 @@
             + _SHAPE E(S')                the distortion of mesh/distortion.py, with a hinge of rigidity r
     + w _CURVE integral |S - c|^2 along the curves c, across them
     + _CAP |what the caps change|^2 at the corners of round outlines
+    + the springs of wedges.py
     + _ANCHOR (|S - a| - slack)^2 for each point a of the mesh that was left behind,
 
 subject to the conditions of `Conformity`. The factor f is the smoothing, and falls where finer unknowns were asked for.
@@ -16,7 +17,6 @@ Each step is damped, and solved by conjugate gradients.
 
 from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array, vstack
@@ -24,8 +24,8 @@ from scipy.sparse.csgraph import connected_components
 
 from ...arrays import TINY, Bools, Floats, Ints, cross, dot, norm, unit
 from ...brep.patch import SQUARE
-from ...columns import as_rows, cross_columns, dot_columns, norm_columns, unit_columns
 from ...measure.projection import FRAME
+from ...mesh.columns import as_rows, cross_columns, dot_columns, norm_columns, unit_columns
 from ...mesh.distortion import Distortion, effective_areas, facing_normals, linearise_distortion
 from ...mesh.factorisation import Solve, factorise
 from ...mesh.sparse import congruent, gram, scaled_rows, sparsified, without_rounding
@@ -33,9 +33,12 @@ from ...parallel import meanwhile
 from .conformity import Conformity
 from .exact_samples import ExactSamples
 from .hierarchy import Hierarchy, Window
+from .owners import Owners
 from .sampler import Sampler
 from .samples import bending_forces, even_energy, sample_sides
+from .springs import Springs
 from .target import CageTarget
+from .wedges import Wedges
 
 _HOME = 0.008
 _DAMPING = 0.02
@@ -62,21 +65,6 @@ _FINEST_SAMPLED = 3
 _CONVERGED = 0.02  # of the first residual
 
 
-class Springs(NamedTuple):
-    """Linear springs, each between a point of the model and a plane."""
-
-    rows: csr_array
-    directions: Floats
-    stiffness: Floats
-    wanted: Floats  # the movement at which each is at rest
-
-    def forces(self, stretch: Floats) -> Floats:
-        return self.rows.T @ ((self.stiffness * stretch)[:, None] * self.directions)
-
-    def resist(self, change: Floats) -> Floats:
-        return self.forces(dot(self.rows @ change, self.directions))
-
-
 @dataclass(frozen=True, eq=False)
 class Anchors:
     """Points of the mesh that pull on the places of the model nearest to them."""
@@ -96,6 +84,7 @@ class Weights:
     rigidity: Floats  # (Q,)
     trust: Floats  # (Q,) in the mesh, as against the quad's own fairness
     pull: Floats  # (Q,) of its anchors
+    wedges: Floats  # (4 Q,) as `thin_wedges` gives them
     slack: float  # how far a point of the mesh may be left behind
     folds: tuple[Ints, Floats]  # the quad and uv of each that has been seen, which are sampled from then on
 
@@ -103,8 +92,8 @@ class Weights:
     def even(cls, quads: int, smoothing: float, slack: float) -> "Weights":
         no_folds = np.empty(0, dtype=np.int64), np.empty((0, 2))
         rigidity, trust, pull = np.ones((3, quads))
-        detail, firmness = np.zeros(quads, np.int64), np.zeros(quads)
-        return cls(detail, np.full(quads, smoothing), firmness, rigidity, trust, pull, slack, no_folds)
+        detail, firmness, wedges = np.zeros(quads, np.int64), np.zeros(quads), np.zeros(4 * quads)
+        return cls(detail, np.full(quads, smoothing), firmness, rigidity, trust, pull, wedges, slack, no_folds)
 
 
 class CageFitter:
@@ -139,6 +128,9 @@ class CageFitter:
         self._on_free = np.flatnonzero(~is_exact[quad])
         self._exact = ExactSamples(tags.primitives, tags.primitive_of[quad])
         self._is_exact, self._hinges, self._shape_weights = is_exact[quad], *self._against_distortion(is_exact)
+
+        wedges = weights.wedges * np.repeat(window.moves, 4)
+        self._wedges = Wedges(space, wedges, weights.slack) if wedges.any() else None
 
         is_offset = np.arange(len(start)) >= len(space.cage.is_fixed)
         # Smoothing the surface itself would shrink a whisker to nothing, so mending smooths the way from home.
@@ -202,6 +194,7 @@ class CageFitter:
         homeward = _HOME / np.sqrt(rigidity) * (self._home - points)
         pulls = homeward + normals * (heights + offsets[quad] - dot_columns(homeward, normals))
         springs = [one for one in (self._curve_springs(), self._anchor_springs(anchors)) if one is not None]
+        springs += [self._wedges.springs(self.unknowns)] if self._wedges else []
 
         on_samples = _sample_hessian(drag, normals * np.sqrt(shares - drag), shape)
 
@@ -222,6 +215,11 @@ class CageFitter:
         change /= max(float(norm_columns(self._sampler.evaluate(change)[0][0]).max()) / _LONGEST_STEP, 1.0)
         self.unknowns = self._conformity.restore(self.unknowns + change, relinearise=not self._has_stepped)
         self._has_stepped = True  # later steps hardly turn the outlines
+
+    def owners(self) -> Owners:
+        """Return which of the window's free samples stands for each point of the mesh."""
+        quad, uv = self.samples.quad[self._on_free], self.samples.uv[self._on_free]
+        return Owners(self._target.surface, quad, uv, self._faces)
 
     def cone_volumes(self, apex: Floats) -> Floats:
         """Return about the volume (Q,) of the cone from `apex` over each quad in the window, from its samples."""

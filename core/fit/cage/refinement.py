@@ -23,6 +23,7 @@ from .polishing import Spline, carry_polish, polish
 from .rounding import rounded
 from .samples import along_sides
 from .target import CageTarget
+from .wedges import thin_wedges
 
 # As shares of the tolerance:
 _SLACK = 0.7  # anchors pull beyond this
@@ -33,6 +34,7 @@ _SMALLEST_CELL = 0.5  # finer offsets would only make bumps where the anchors pu
 _FAR = 2.2  # gets two levels at once
 _AIM = 0.985 / SEARCH_MARGIN
 
+_MOST_PULL = 27.0  # anchors that pull harder crumple what they cannot reach
 _FIRST_STEPS, _STEPS = 4, 3
 _OPENING_ROUNDS = 3  # in which finer unknowns may well make more faults
 _SAMPLE_WORK = 2.0  # of a sample in a step, where one of the patch fitter's is 1
@@ -69,10 +71,12 @@ class CageRefinement:
         self._cones = np.zeros(quads)  # the volume over each quad
         space = build_hierarchy(cage, self._cells | self._outline_cells)
         self._home = space.without_offsets(points)
+        self._weights = replace(self._weights, wedges=thin_wedges(space, target, self._home))
         self._mending = Mending(target.may_soften)
         self._inspector = Inspector(meter, tolerance, quads)
         self._fitter = CageFitter(space, space.window(np.ones(quads, bool)), target, self._weights, *[self._home] * 2)
         self._step(_FIRST_STEPS)
+        self._owners = self._fitter.owners()
 
     def run(self, rounds: int, idle_rounds: int) -> Fit:
         """Return the best model that the work of that many rounds over all quads finds.
@@ -171,6 +175,10 @@ class CageRefinement:
         kept, again = self._watched[~is_followed], self._meter.to_model(brep, self._watched.mesh_point[is_followed])
         near = Deviations.joined(deviations[deviations.distance > _WATCHED * self._tolerance], kept, again)
         near = near[_can_be_met(self._cage, near)]
+        is_left = (
+            near.from_mesh & (near.distance > self._weights.slack) & (self._cage.tags.primitive_of[near.patch] < 0)
+        )
+        self._owners.reassign(brep, near, np.flatnonzero(is_left))
         self._watched = near[_worst_in_squares(near, np.full(len(near.patch), _WATCHED_ACROSS))]
 
     def _follow(self) -> None:
@@ -203,7 +211,7 @@ class CageRefinement:
         far = self._watched[self._watched.distance > (_FIRST_REFINED if is_first else _REFINED) * self._tolerance]
         level = self._cells.level_at(far.patch, far.uv) + 1 + is_first * (far.distance > _FAR * self._tolerance)
         self._cells |= Cells.at(far.patch, far.uv, np.minimum(level, self._finest[far.patch]))
-        self._weights.pull[far.patch] *= 1 if is_first else 3
+        self._weights.pull[far.patch] = np.minimum(self._weights.pull[far.patch] * (1 if is_first else 3), _MOST_PULL)
 
         is_folded = self._fitter.determinants < 0
         quad, uv = self._fitter.samples.quad[is_folded], self._fitter.samples.uv[is_folded]

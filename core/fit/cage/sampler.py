@@ -10,8 +10,8 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from ...arrays import Floats, Ints
-from ...columns import as_rows
 from ...measure.projection import FRAME
+from ...mesh.columns import as_rows
 from ...mesh.sparse import used_columns, without_rounding
 from .elements import Element
 from .hierarchy import Hierarchy

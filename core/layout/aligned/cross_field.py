@@ -18,8 +18,8 @@ from scipy.sparse import csr_array
 from scipy.spatial import cKDTree
 
 from ...arrays import TINY, Floats, Ints, cross, unit
-from ...columns import as_columns, as_rows, cross_columns, dot_columns
 from ...mesh.chains import arc_lengths, at_arc_lengths
+from ...mesh.columns import as_columns, as_rows, cross_columns, dot_columns
 from ...mesh.corners import side_vectors
 from ...mesh.factorisation import factorise
 from ...mesh.triangle_mesh import touches

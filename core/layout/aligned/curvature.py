@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 
 from ...arrays import TINY, Floats
-from ...columns import as_columns, cross_columns, dot_columns, norm_columns, unit_columns
+from ...mesh.columns import as_columns, cross_columns, dot_columns, norm_columns, unit_columns
 from ...mesh.connectivity import next_half_edge
 from ...mesh.sparse import sparse_rows
 from .curves import CurveNetwork

@@ -9,8 +9,8 @@ from scipy.sparse import csr_array, diags_array
 from scipy.spatial import cKDTree
 
 from ...arrays import TINY, Bools, Floats, Ints, argmax_by, norm
-from ...columns import as_columns, as_rows, cross_columns, dot_columns, norm_columns, unit_columns
 from ...mesh.closest import ClosestPoints
+from ...mesh.columns import as_columns, as_rows, cross_columns, dot_columns, norm_columns, unit_columns
 from ...mesh.connectivity import half_edges
 from ...mesh.factorisation import factorise
 from ...mesh.geometry import centroids

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import TINY, Floats, Ints, max_by
-from ...columns import as_columns, as_rows, cross_columns, norm_columns, unit_columns
+from ...mesh.columns import as_columns, as_rows, cross_columns, norm_columns, unit_columns
 from ...mesh.connectivity import pair_keys
 from ...mesh.corners import NEXT, among, faces_at, incidence, side_vectors
 from ...mesh.facing import FacingPoints

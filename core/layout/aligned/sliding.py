@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...arrays import Floats, Ints, dot, unit
-from ...columns import as_columns, dot_columns
+from ...mesh.columns import as_columns, dot_columns
 from ...mesh.connectivity import half_edges
 from ...mesh.facing import CurvePoints, FacingPoints, cut_along
 from ...mesh.geometry import centroids

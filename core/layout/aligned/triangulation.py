@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
-from ...columns import as_columns, as_rows, cross_columns, dot_columns, norm_columns, unit_columns
 from ...features.features import Features
+from ...mesh.columns import as_columns, as_rows, cross_columns, dot_columns, norm_columns, unit_columns
 from ...mesh.connectivity import pair_keys
 from ...mesh.corners import NEXT, among, corner_cosines, faces_at, incidence, side_vectors
 from ...mesh.split import split_faces

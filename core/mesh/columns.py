@@ -5,7 +5,7 @@ That is several times as fast as on rows of three, and so the innermost loops ke
 
 import numpy as np
 
-from .arrays import TINY, Floats
+from ..arrays import TINY, Floats
 
 
 def as_columns(rows: Floats) -> Floats:
