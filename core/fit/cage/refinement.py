@@ -175,10 +175,8 @@ class CageRefinement:
         kept, again = self._watched[~is_followed], self._meter.to_model(brep, self._watched.mesh_point[is_followed])
         near = Deviations.joined(deviations[deviations.distance > _WATCHED * self._tolerance], kept, again)
         near = near[_can_be_met(self._cage, near)]
-        is_left = (
-            near.from_mesh & (near.distance > self._weights.slack) & (self._cage.tags.primitive_of[near.patch] < 0)
-        )
-        self._owners.reassign(brep, near, np.flatnonzero(is_left))
+        is_left = near.from_mesh & (near.distance > self._weights.slack)
+        self._owners.reassign(brep, near, np.flatnonzero(is_left & (self._cage.tags.primitive_of[near.patch] < 0)))
         self._watched = near[_worst_in_squares(near, np.full(len(near.patch), _WATCHED_ACROSS))]
 
     def _follow(self) -> None:
