@@ -12,10 +12,11 @@ from .curves import Curve, EllipticArc, Line, SplineCurve
 from .seams import Seams
 from .solid import Edge, Solid
 from .spline_surface import SeldomAskedSurface, SplineSurface
+from .twists import cut_edges, twist_cuts
 
 
 def solid_of(brep: Brep) -> Solid:
-    """Return the faces of `boundary(brep)`, in their order, with a seam on each whole cylinder."""
+    """Return the faces of `boundary(brep)`, in their order, with seams on whole cylinders and twisted edges cut."""
     return traced_solid(brep, boundary(brep), SplineSurface)[0]
 
 
@@ -37,17 +38,21 @@ def traced_solid(
         Edge(_curve(brep, run, sides.get(number)), (a, b))
         for number, (run, (a, b)) in enumerate(zip(model.edges, ends.reshape(-1, 2).tolist(), strict=True))
     ]
+    size = float(np.ptp(control_box(brep), axis=0).max())
     seams = Seams(
         list(brep.corners[corners]),
         list(edges),
         [spline(face.surface) if isinstance(face.surface, Patch) else face.surface for face in model.faces],
         [[[use_of[half] for half in loop] for loop in face.loops] for face in model.faces],
-        float(np.ptp(control_box(brep), axis=0).max()),
+        size,
     )
     for number, face in enumerate(model.faces):
         if not face.has_outer_loop:
             seams.cut_open(number)
-    return seams.solid(), {use: trace for use, trace in traces.items() if seams.edges[use // 2] is edges[use // 2]}
+    is_whole = [one is other for one, other in zip(seams.edges, edges, strict=False)]
+    solid, traces = seams.solid(), {use: trace for use, trace in traces.items() if is_whole[use // 2]}
+    cuts = {number: own for number, own in twist_cuts(brep, model, size).items() if own and is_whole[number]}
+    return cut_edges(solid, traces, cuts) if cuts else (solid, traces)
 
 
 def _whole_side(patch: Patch, uv: Floats) -> SplineCurve | None:
