@@ -11,8 +11,8 @@ from ...mesh.corners import among
 from ...mesh.geometry import edge_lengths
 from ...mesh.triangle_mesh import all_in, touches
 from .quad_cage import QuadCage
+from .remeshing import finest_length
 
-_TINY_SIDE = 0.003  # of the longest side; the remeshed surface has no finer detail
 _LARGEST_KNOT = 0.04  # along any axis; the quads along a whisker are long
 _LEAST_TURNS = 2  # quarter turns of curvature, of the four that a tip has
 _SMALLEST_GRID = 2  # quads along a side
@@ -22,7 +22,10 @@ def untie_knots(cage: QuadCage) -> QuadCage:
     """Return the cage with a grid in place of each small disk of tiny quads, where that makes it more regular."""
     quads, count = cage.quads, len(cage.vertices)
     is_held = cage.is_corner | among(quads[cage.curve_edge >= 0], count)
-    is_long = edge_lengths(cage.vertices, *half_edges(quads)).reshape(-1, 4) > _TINY_SIDE
+    sides = edge_lengths(cage.vertices, *half_edges(quads)).reshape(-1, 4)
+    piece = components(np.column_stack(half_edges(quads)), count)[quads[:, 0]]
+    areas = np.bincount(piece, (sides[:, 0] + sides[:, 2]) * (sides[:, 1] + sides[:, 3]) / 4)
+    is_long = sides > finest_length(areas)[piece, None]
     tiny = quads[~is_long.any(axis=1) & ~touches(quads, is_held)]
     group = components(np.column_stack(half_edges(tiny)), count)
     valence = np.bincount(quads.ravel())

@@ -62,9 +62,14 @@ def remesh(network: CurveNetwork) -> CurveNetwork:
     return mesh.network()
 
 
+def finest_length(areas: Floats) -> Floats:
+    """Return the length under which the remeshed surface has no detail, on pieces of these areas."""
+    return np.minimum(_SHORTEST_EDGE, np.sqrt(areas) / _EDGES_ACROSS_A_PIECE)
+
+
 def _least_sizes(mesh: TriangleMesh) -> Floats:
-    sizes, piece_sides = np.zeros(len(mesh.vertices)), np.sqrt(np.bincount(mesh.piece_of, mesh.areas))
-    sizes[mesh.faces.T] = np.minimum(_SHORTEST_EDGE, piece_sides / _EDGES_ACROSS_A_PIECE).take(mesh.piece_of)
+    sizes = np.zeros(len(mesh.vertices))
+    sizes[mesh.faces.T] = finest_length(np.bincount(mesh.piece_of, mesh.areas)).take(mesh.piece_of)
     return sizes
 
 
