@@ -16,19 +16,18 @@ Each step is damped, and solved by conjugate gradients.
 """
 
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array, vstack
-from scipy.sparse.csgraph import connected_components
 
-from ...arrays import TINY, Bools, Floats, Ints, cross, dot, norm, unit
+from ...arrays import Bools, Floats, Ints, cross, dot, norm, unit
 from ...brep.patch import SQUARE
 from ...measure.projection import FRAME
 from ...mesh.columns import as_rows, cross_columns, dot_columns, norm_columns, unit_columns
 from ...mesh.distortion import Distortion, effective_areas, facing_normals, linearise_distortion
-from ...mesh.factorisation import Solve, factorise
-from ...mesh.sparse import congruent, gram, scaled_rows, sparsified, without_rounding
+from ...mesh.factorisation import Solve
+from ...mesh.sparse import congruent, gram, scaled_rows, without_rounding
 from ...parallel import meanwhile
 from .conformity import Conformity
 from .exact_samples import ExactSamples
@@ -36,6 +35,7 @@ from .hierarchy import Hierarchy, Window
 from .owners import Owners
 from .sampler import Sampler
 from .samples import bending_forces, even_energy, sample_sides
+from .solver import StepSolver
 from .springs import Springs
 from .target import CageTarget
 from .wedges import Wedges
@@ -57,12 +57,8 @@ _OPENING = 3.0  # its hinge, in squares of the slack
 _LONGEST_STEP = 0.05  # of the longest side
 _STIFF = 0.03  # of a sample's weight: a tangent that is stiffer by this than its quad's is in the preconditioner
 _RIDGE = 1e-7  # an offset and the coarser unknowns can stand for each other
-_WEAK = 0.015  # a coupling that the preconditioner leaves out
 _TYPICAL = 0.25  # the weight that stands for both the normal and the tangential ones in the preconditioner
-_ITERATIONS = 5  # over all quads; a smaller window affords more
-_MOST_ITERATIONS = 16
 _FINEST_SAMPLED = 3
-_CONVERGED = 0.02  # of the first residual
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,29 +138,20 @@ class CageFitter:
         self._constant += _CAP * gram(space.cap_changes(space.cage.at_round_corner & window.moves))
         self._constant_forces = to_corners @ target.corner_points + homeward
 
-        self._conformity = Conformity(space, target.pinned, target.pin_points, window, is_rough=True)
-        self.unknowns, self._has_stepped = self._conformity.restore(start), False
-        points, du, dv = frames = self._sampler.evaluate(self.unknowns)[0]
+        points, du, dv = frames = self._sampler.evaluate(space.mirrored(start))[0]
         own = unit_columns(cross_columns(du, dv))
         self._faces = target.surface.find(*self._of_free(points, own)).face
         outward = self._exact.measure(points)[0]
         outward[:, self._on_free] = target.surface.outward.take(self._faces, axis=0).T
         shape = self._distortion(frames, own, outward)
+        self._solver = meanwhile(lambda: StepSolver(space, window, self._stiffness(shape, 3 * bending)))
+        self._conformity = Conformity(space, target.pinned, target.pin_points, window, is_rough=True)
+        self.unknowns, self._has_stepped = self._conformity.restore(start), False
         self.determinants = shape.determinants  # at the samples, before the last step
         self.areas = np.zeros(len(weights.detail))  # of the quads, likewise
-        self._free = np.flatnonzero(window.is_free)
-        on_curves = gram(scaled_rows(self._curve_rows, np.sqrt(self._curve_weights / 2)))
-        stiffness = congruent(space.vertices, self._stiffness(shape, 3 * bending))
-        stiffness += on_curves + self._constant
-        stiffness = space.with_mirror_ridge(stiffness)[self._free][:, self._free]
-        self._solver = meanwhile(partial(factorise, sparsified(stiffness, _WEAK), small_blocks=True))
-        self._places = np.zeros(len(start), dtype=np.int64)
-        self._places[self._free] = connected_components(stiffness, directed=False)[1]
-        self._places = self._places[space.ghosts.source] if space.ghosts else self._places
-        self._iterations = int(min(_ITERATIONS / np.sqrt(window.moves.mean()), _MOST_ITERATIONS))
 
     def _stiffness(self, shape: Distortion, bending: Floats) -> csr_array:
-        """One matrix on the vertices of the subdivisions that stands for the springs in all three directions.
+        """One matrix that stands for the springs in all three directions.
 
         Each quad gets their mean, without its caps, and only the stiffest count on their own.
         """
@@ -177,13 +164,15 @@ class CageFitter:
             chosen = np.flatnonzero(own > _STIFF * self._shares)
             rows.append(scaled_rows(self.space.local_rows(quad[chosen], uv[chosen], *order), np.sqrt(own[chosen])))
         stiffest = gram(without_rounding(vstack(rows, format="csr") @ self.space.stencils))
-        return csr_array(stiffest + even_energy(self.space, np.vstack([bending, means]).T, with_caps=False))
+        even = even_energy(self.space, np.vstack([bending, means]).T, with_caps=False)
+        on_curves = gram(scaled_rows(self._curve_rows, np.sqrt(self._curve_weights / 2)))
+        return csr_array(congruent(self.space.vertices, stiffest + even) + on_curves + self._constant)
 
     def step(self, anchors: Anchors, offsets: Floats) -> None:
         """Take one step. `offsets` (Q,) are how far outside the mesh each quad should lie, to keep the volume."""
         quad, _, weights, is_gauss = self.samples
         shares = self._shares
-        frames, coefficients = self._sampler.evaluate(self.unknowns)
+        frames, coefficients = self._evaluated
         points, areas = frames[0], cross_columns(frames[1], frames[2])
         own = unit_columns(areas)
         self.areas[:] = np.bincount(quad, weights * is_gauss * norm_columns(areas), len(self.areas))
@@ -203,18 +192,18 @@ class CageFitter:
             total = self._sampler.gather(on_samples(moves), bent) + self._constant @ change
             return sum((one.resist(change) for one in springs), total)
 
-        def precondition(forces: Floats) -> Floats:
-            change = np.zeros_like(forces)
-            change[self._free] = self._solver()(self._conformity.project(forces)[self._free])
-            return self._conformity.project(change)
-
         forces = self._sampler.gather(np.stack([shares * pulls, *shape.forces]), -coefficients)
         forces += self._constant_forces - self._constant @ self.unknowns
         forces = sum((one.forces(one.wanted) for one in springs), forces)
-        change = _solve_each_place(resist, precondition, forces, self._places, self._iterations)
-        change /= max(float(norm_columns(self._sampler.evaluate(change)[0][0]).max()) / _LONGEST_STEP, 1.0)
+        change = self._solver().solve(resist, self._conformity.project, forces)
+        change /= max(float(norm_columns(self._sampler.evaluate(change, np.float32)[0][0]).max()) / _LONGEST_STEP, 1.0)
         self.unknowns = self._conformity.restore(self.unknowns + change, relinearise=not self._has_stepped)
         self._has_stepped = True  # later steps hardly turn the outlines
+        del self._evaluated
+
+    @cached_property
+    def _evaluated(self) -> tuple[Floats, Floats]:
+        return self._sampler.evaluate(self.unknowns)
 
     def owners(self) -> Owners:
         """Return which of the window's free samples stands for each point of the mesh."""
@@ -224,7 +213,7 @@ class CageFitter:
     def cone_volumes(self, apex: Floats) -> Floats:
         """Return about the volume (Q,) of the cone from `apex` over each quad in the window, from its samples."""
         quad, _, weights, is_gauss = self.samples
-        points, du, dv = self._sampler.evaluate(self.unknowns)[0]
+        points, du, dv = self._evaluated[0]
         flux = dot_columns(points - apex[:, None], cross_columns(du, dv))
         return np.bincount(quad, weights * is_gauss * flux / 3, len(self.areas)).astype(np.float64)
 
@@ -294,33 +283,6 @@ def _sample_hessian(drag: Floats, normals: Floats, shape: Distortion) -> Solve:
         return forces
 
     return resist
-
-
-def _solve_each_place(hessian: Solve, precondition: Solve, forces: Floats, places: Ints, steps: int) -> Floats:
-    """Preconditioned conjugate gradients with their own step lengths for each independent set of unknowns.
-
-    With common lengths, one stiff place would keep all the others from converging.
-    """
-
-    def inner(one: Floats, other: Floats) -> Floats:
-        return np.asarray(np.bincount(places, dot(one, other)), dtype=np.float64)
-
-    change, direction = np.zeros_like(forces), precondition(forces)
-    progress = inner(forces, direction)
-    enough = _CONVERGED**2 * progress
-    for step in range(1, steps + 1):
-        response = hessian(direction)
-        lengths = (progress / (inner(direction, response) + TINY))[places, None]
-        change += lengths * direction
-        if step == steps:
-            break
-        forces = forces - lengths * response
-        guess = precondition(forces)
-        before, progress = progress, inner(forces, guess)
-        if (progress <= enough).all():
-            break
-        direction = guess + (progress / (before + TINY))[places, None] * direction
-    return change
 
 
 def _wanted_speeds(sides: Floats, uv: Floats, at_home: Floats) -> Floats:

@@ -25,7 +25,7 @@ def untie_knots(cage: QuadCage) -> QuadCage:
     sides = edge_lengths(cage.vertices, *half_edges(quads)).reshape(-1, 4)
     piece = components(np.column_stack(half_edges(quads)), count)[quads[:, 0]]
     areas = np.bincount(piece, (sides[:, 0] + sides[:, 2]) * (sides[:, 1] + sides[:, 3]) / 4)
-    is_long = sides > finest_length(areas)[piece, None]
+    is_long = sides > finest_length(areas.astype(np.float64))[piece, None]
     tiny = quads[~is_long.any(axis=1) & ~touches(quads, is_held)]
     group = components(np.column_stack(half_edges(tiny)), count)
     valence = np.bincount(quads.ravel())

@@ -69,7 +69,7 @@ def finest_length(areas: Floats) -> Floats:
 
 def _least_sizes(mesh: TriangleMesh) -> Floats:
     sizes = np.zeros(len(mesh.vertices))
-    sizes[mesh.faces.T] = finest_length(np.bincount(mesh.piece_of, mesh.areas)).take(mesh.piece_of)
+    sizes[mesh.faces.T] = finest_length(np.bincount(mesh.piece_of, mesh.areas).astype(np.float64)).take(mesh.piece_of)
     return sizes
 
 

@@ -10,17 +10,21 @@ from mesh_to_nurbs.core import Settings
 from mesh_to_nurbs.core.arrays import norm
 from mesh_to_nurbs.core.brep.assemble import side_points
 from mesh_to_nurbs.core.brep.face_tags import FaceTags
-from mesh_to_nurbs.core.brep.primitives import Cylinder
+from mesh_to_nurbs.core.brep.primitives import Cylinder, Plane
 from mesh_to_nurbs.core.brep.topology import QuadTopology
 from mesh_to_nurbs.core.fit.cage.assembly import build_hierarchy
 from mesh_to_nurbs.core.fit.cage.cells import NO_CELLS, Cells, is_end
 from mesh_to_nurbs.core.fit.cage.conformity import NO_PINS, Conformity
 from mesh_to_nurbs.core.fit.cage.control_cage import classify_vertices
 from mesh_to_nurbs.core.fit.cage.crushed import crushed_patches
+from mesh_to_nurbs.core.fit.cage.owners import Owners
 from mesh_to_nurbs.core.fit.cage.polishing import Spline, carry_polish, polish
 from mesh_to_nurbs.core.fit.cage.target import CageTarget
+from mesh_to_nurbs.core.fit.cage.wedges import Wedges
 from mesh_to_nurbs.core.layout.aligned.method import AlignedMethod
+from mesh_to_nurbs.core.measure.deviations import DeviationMeter
 from mesh_to_nurbs.core.measure.seams import measure_seams
+from mesh_to_nurbs.core.mesh.facing import FacingPoints
 from mesh_to_nurbs.core.pipeline.preparing import prepare_part
 from mesh_to_nurbs.core.progress import Clock
 
@@ -125,3 +129,31 @@ def test_a_free_quad_finds_no_foot_on_an_exact_face():
     }
     surface = CageTarget.of(replace(layout, target_is_exact=is_exact, **loose), part.marks, layout.volumes).surface
     assert not is_exact[surface.find(middles, surface.outward).face].any()
+
+
+@pytest.mark.parametrize(("thickness", "is_pushed"), [(-0.001, True), (0.0, True), (0.01, False)])
+def test_a_wedge_of_material_is_pushed_open_only_while_it_is_thin(thickness, is_pushed):
+    points = np.array([[0, 0, 0], [0, 1, 0], [1, 0, 0], [1, 1, 0], [1, 0, -thickness], [1, 1, -thickness]], float)
+    topology = QuadTopology.from_quads(np.array([[1, 0, 2, 3], [0, 1, 5, 4]]))
+    tags = FaceTags((Plane(np.zeros(3), CYLINDER.axis),), np.array([0, -1]), topology.twin >= 0)
+    space = build_hierarchy(classify_vertices(topology, tags, ANGLES[:8], np.ones(6, dtype=bool)), NO_CELLS)
+    springs = Wedges(space, -1.0 * (np.arange(8) == 4), 0.003).springs(points)
+    forces = springs.forces(springs.wanted)
+    assert (forces[4:, 2] < 0).all() == is_pushed
+    assert not forces[2:4].any()
+
+
+def test_a_point_of_the_mesh_pulls_on_its_own_piece_although_another_is_nearer():
+    topology = QuadTopology.from_quads(np.concatenate([TOPOLOGY.quads, TOPOLOGY.quads + len(POINTS)]))
+    cage = classify_vertices(topology, FaceTags.none(2 * COUNT), np.tile(ANGLES, 2), np.zeros(2 * len(POINTS), bool))
+    centred = POINTS - POINTS.mean(axis=0)
+    beside = centred + np.array([1.05, 0, 0])
+    surface = FacingPoints(np.concatenate([centred, beside]), np.concatenate([TRIANGLES, TRIANGLES + len(POINTS)]))
+    brep = build_hierarchy(cage, NO_CELLS).model(np.concatenate([0.8 * centred, beside]))
+    quad, uv = np.arange(2 * COUNT), np.full((2 * COUNT, 2), 0.5)
+    middles = surface.closest.vertices[topology.quads].mean(axis=1)
+    pairs = DeviationMeter(surface.closest).to_model(brep, np.array([[0.5, 0.01, 0.02]]))
+    assert pairs.patch[0] >= COUNT
+    Owners(surface, quad, uv, surface.closest.find(middles).face).reassign(brep, pairs, np.array([0]))
+    assert pairs.patch[0] < COUNT
+    assert pairs.distance[0] == pytest.approx(0.1, rel=0.01)
