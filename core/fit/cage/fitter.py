@@ -208,7 +208,8 @@ class CageFitter:
     def owners(self) -> Owners:
         """Return which of the window's free samples stands for each point of the mesh."""
         quad, uv = self.samples.quad[self._on_free], self.samples.uv[self._on_free]
-        return Owners(self._target.surface, quad, uv, self._faces)
+        points = as_rows(self._evaluated[0][0].take(self._on_free, axis=1))
+        return Owners(self._target.surface, quad, uv, points, self._faces)
 
     def cone_volumes(self, apex: Floats) -> Floats:
         """Return about the volume (Q,) of the cone from `apex` over each quad in the window, from its samples."""

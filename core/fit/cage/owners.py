@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats, Ints, dot, norm
 from ...brep.brep import Brep
 from ...measure.deviations import Deviations
 from ...measure.projection import invert_points
@@ -16,34 +16,40 @@ from ...mesh.connectivity import half_edges
 from ...mesh.facing import FacingPoints
 from ...mesh.geometry import edge_length_graph
 
-_STEPS = 4
+_STEPS = 12
+_SQUARE = 0.9  # the cosine between the normal at a foot and the way to its point
 
 
 class Owners:
-    """From samples of a model, at `quad` (N,) and `uv` (N, 2), whose feet are on these `faces` of the surface."""
+    """From samples of a model at `quad` (N,) and `uv` (N, 2), whose `points` have their feet on these `faces`."""
 
-    def __init__(self, surface: FacingPoints, quad: Ints, uv: Floats, faces: Ints) -> None:
-        self._surface, self._quad, self._uv, self._faces = surface, quad, uv, faces
+    def __init__(self, surface: FacingPoints, quad: Ints, uv: Floats, points: Floats, faces: Ints) -> None:
+        self._surface, self._quad, self._uv, self._points, self._faces = surface, quad, uv, points, faces
 
     def reassign(self, brep: Brep, pairs: Deviations, rows: Ints) -> None:
-        """Overwrite the model's side of these rows, by the nearest point from their owners on."""
+        """Overwrite the model's side of these rows by the nearest point from their owners on, if that is elsewhere."""
         if not (len(rows) and len(self._faces)):
             return
-        points = pairs.mesh_point[rows]
-        sample = self._sample_of[self._surface.closest.faces[self._surface.find(points, np.zeros_like(points)).face, 0]]
-        rows, points, sample = rows[sample >= 0], points[sample >= 0], sample[sample >= 0]
+        mesh, points, (ways, sample_of) = self._surface.closest, pairs.mesh_point[rows], self._nearest_samples
+        corners = mesh.faces[self._surface.find(points, np.zeros_like(points)).face]
+        ways = ways[corners] + norm(mesh.vertices[corners] - points[:, None])
+        sample = sample_of[corners[np.arange(len(rows)), ways.argmin(axis=1)]]
         feet = invert_points(brep, points, self._quad[sample], self._uv[sample], _STEPS)
+        # On a large triangle the owner may be far off, and its search then ends before it has arrived.
+        has_arrived = np.abs(dot(points - feet.points, feet.normals)) > _SQUARE * feet.distance
         quads = brep.topology.quads
         is_elsewhere = (quads[feet.patch, :, None] != quads[pairs.patch[rows], None]).all(axis=(1, 2))
-        rows, feet = rows[is_elsewhere], feet.at(np.flatnonzero(is_elsewhere))
+        chosen = np.flatnonzero(np.isfinite(ways[:, 0]) & has_arrived & is_elsewhere)
+        rows, feet = rows[chosen], feet.at(chosen)
         pairs.patch[rows], pairs.uv[rows], pairs.distance[rows] = feet.patch, feet.uv, feet.distance
 
     @cached_property
-    def _sample_of(self) -> Ints:
-        """For each vertex of the surface, or -1 on a piece that has none."""
-        mesh = self._surface.closest
-        sample_at = np.full(len(mesh.vertices) + 1, -1)
-        sample_at[mesh.faces[self._faces, 0]] = np.arange(len(self._faces))
-        graph = edge_length_graph(mesh.vertices, np.column_stack(half_edges(mesh.faces)))
-        sources = dijkstra(graph, False, np.flatnonzero(sample_at >= 0), return_predecessors=True, min_only=True)[2]
-        return np.asarray(sample_at[sources.clip(-1)])
+    def _nearest_samples(self) -> tuple[Floats, Ints]:
+        """For each vertex of the surface, the way along it to the nearest sample, which may be infinite, and that."""
+        mesh, count = self._surface.closest, len(self._surface.closest.vertices)
+        samples = count + np.arange(len(self._faces))
+        to_corners = np.column_stack([np.repeat(samples, 3), mesh.faces[self._faces].ravel()])
+        edges = np.concatenate([np.column_stack(half_edges(mesh.faces)), to_corners])
+        graph = edge_length_graph(np.concatenate([mesh.vertices, self._points]), edges)
+        ways, _, sources = dijkstra(graph, False, samples, return_predecessors=True, min_only=True)
+        return ways, (sources - count).clip(0)

@@ -154,6 +154,6 @@ def test_a_point_of_the_mesh_pulls_on_its_own_piece_although_another_is_nearer()
     middles = surface.closest.vertices[topology.quads].mean(axis=1)
     pairs = DeviationMeter(surface.closest).to_model(brep, np.array([[0.5, 0.01, 0.02]]))
     assert pairs.patch[0] >= COUNT
-    Owners(surface, quad, uv, surface.closest.find(middles).face).reassign(brep, pairs, np.array([0]))
+    Owners(surface, quad, uv, middles, surface.closest.find(middles).face).reassign(brep, pairs, np.array([0]))
     assert pairs.patch[0] < COUNT
     assert pairs.distance[0] == pytest.approx(0.1, rel=0.01)
