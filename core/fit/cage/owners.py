@@ -16,8 +16,8 @@ from ...mesh.connectivity import half_edges
 from ...mesh.facing import FacingPoints
 from ...mesh.geometry import edge_length_graph
 
-_STEPS = 12
-_SQUARE = 0.9  # the cosine between the normal at a foot and the way to its point
+_STEPS = 20
+_SQUARE = 0.7  # the cosine between the normal at a foot and the way to its point
 
 
 class Owners:

@@ -9,7 +9,7 @@ import numpy as np
 from ...arrays import TINY, Bools, Floats, Ints, argmax_by
 from ...brep.brep import Brep
 from ...measure.deviations import SEARCH_MARGIN, Deviations
-from ...measure.inspection import KEPT_VOLUME, Fit, Inspector
+from ...measure.inspection import KEPT_VOLUME, Fit, Inspector, no_patches
 from ...measure.projection import invert_points
 from ..fitting import FitProblem
 from .assembly import build_hierarchy
@@ -37,10 +37,12 @@ _AIM = 0.985 / SEARCH_MARGIN
 _MOST_PULL = 27.0  # anchors that pull harder crumple what they cannot reach
 _FIRST_STEPS, _STEPS = 4, 3
 _OPENING_ROUNDS = 3  # in which finer unknowns may well make more faults
+_CRUSHED_ROUNDS = 2
 _SAMPLE_WORK = 2.0  # of a sample in a step, where one of the patch fitter's is 1
 _QUAD_WORK = 20.0  # of any quad in a round, likewise
 _PROGRESS = 0.7  # the share of the faults that a round may leave, to count as a gain
 _LEAST_WORK = 0.35  # of a round, however few its quads
+_SOFT_WORK = 0.7  # of a round that only mends crushed patches
 _POLISHING_ROUNDS = 6
 _ON_OUTLINE = 0.05  # of a quad
 _WATCHED_ACROSS = 10  # squares of a quad
@@ -91,10 +93,10 @@ class CageRefinement:
             is_stuck = idle >= (1 if latest.fit.is_widely_invalid else idle_rounds)
             if is_done or is_stuck or work >= rounds or self._work.is_spent:
                 break
-            latest = self._round(latest, is_first=not number)
+            latest = self._round(latest, number)
             share = max(self._fitter.window.moves.mean(), _LEAST_WORK)
             work += share
-            idle += 1.0 if _holds(best.fit, self._aim) else share * (number >= _OPENING_ROUNDS)
+            idle += _SOFT_WORK if _holds(best.fit, self._aim) else share * (number >= _OPENING_ROUNDS)
             # The first has no crossings yet, and an unpolished one none of the faults of its last offsets.
             if not number or (latest.polished and not best.polished):
                 best, idle = latest, 0.0
@@ -107,10 +109,13 @@ class CageRefinement:
         halves = np.flatnonzero(tags.creases & ~given_creases & ~tags.inside_faces(fit.brep.topology))
         return replace(fit, kinks=fit.brep.evaluate(halves // 4, along_sides(halves, np.full(len(halves), 0.5)))[0])
 
-    def _round(self, latest: _Candidate, is_first: bool) -> _Candidate:
+    def _round(self, latest: _Candidate, number: int) -> _Candidate:
+        # Mending a crushed patch may well fold it, so after the first rounds that waits for a model to fall back on.
+        if number >= _CRUSHED_ROUNDS and not _holds(latest.fit, self._aim):
+            latest = latest._replace(fit=replace(latest.fit, crumpled=no_patches()))
         self._watch(latest.fit.brep, latest.fit.deviations)
         self._mend(latest.fit)
-        self._refine(latest, is_first)
+        self._refine(latest, is_first=not number)
         self._step(_STEPS)
         return self._inspect(latest)
 
@@ -122,12 +127,9 @@ class CageRefinement:
             unmeasured = _Candidate(replace(before.fit, volume_error=self._volume_error), rough)
             return self._polish(unmeasured, carry_polish(before.rough, before.polished, rough, afresh))
         fit = self._measure(self._brep, self._volume_error, with_crossings=bool(before))
-        if not before and not any(fit.score(self._aim)):
+        if not before and _holds(fit, self._aim):
             fit = self._inspector.with_crossings(fit)
-        # Rounds are cheaper before polishing, so crushed patches are mended first, for as long as that gains.
-        has_stalled = before and _holds(before.fit, self._aim) and len(fit.crumpled) >= len(before.fit.crumpled)
-        is_ready = _holds(fit, self._aim) and (has_stalled or not len(fit.crumpled))
-        return self._polish(_Candidate(fit, rough), rough) if is_ready else _Candidate(fit, rough)
+        return self._polish(_Candidate(fit, rough), rough) if _holds(fit, self._aim) else _Candidate(fit, rough)
 
     def _measure(self, brep: Brep, volume_error: float, with_crossings: bool = True) -> Fit:
         fit = self._inspector.measure(brep, with_crossings)
