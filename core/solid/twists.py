@@ -16,10 +16,13 @@ from ..mesh.columns import cross_columns, dot_columns, norm_columns, unit_column
 from .curves import SplineCurve
 from .solid import Edge, Solid
 
-_STEPS = 12  # along the side of a quad
-_FAST = 500.0  # radians over the longest side of the part
-_MOST_TWIST = 0.5  # radians at that rate, along one edge
-_SHORTEST = 1e-3  # of the longest side: no edge is cut shorter
+_STEPS = 20  # along the side of a quad
+_MOST_TWIST = 0.4  # radians along one chord
+# Of the part's longest side:
+_SAG = 2e-5  # of the chords of a fine mesh
+_LONGEST_CHORD = 4e-3  # slivers along longer ones have room
+_SHORTEST = 1e-3  # no edge is cut shorter,
+_PLEAT = 6e-4  # unless the face turns by a radian within this
 
 
 def twist_cuts(brep: Brep, model: Boundary, size: float) -> dict[int, list[float]]:
@@ -27,15 +30,18 @@ def twist_cuts(brep: Brep, model: Boundary, size: float) -> dict[int, list[float
     twin = brep.topology.twin
     halves = np.flatnonzero((model.edge_of >= 0) & (np.repeat(brep.tags.primitive_of, 4) < 0))
     points, du, dv = brep.along_sides(halves, np.linspace(0, 1, _STEPS + 1), ((0, 0), (1, 0), (0, 1)))
-    normals, steps = unit_columns(cross_columns(du, dv)), np.diff(points, axis=1)
-    angles = np.abs(dot_columns(cross_columns(normals[:, :-1], normals[:, 1:]), unit_columns(steps)))
+    normals, steps = unit_columns(cross_columns(du, dv)), np.diff(points, axis=1) / size
+    ways, distances = unit_columns(steps), norm_columns(steps) + TINY
+    angles = np.abs(dot_columns(cross_columns(normals[:, :-1], normals[:, 1:]), ways))
+    curvatures = norm_columns(np.gradient(ways, axis=1)) / distances
+    chords = np.minimum(np.sqrt(8 * _SAG / (curvatures + 1e-9)), _LONGEST_CHORD)
     twists, lengths = np.zeros((2, len(twin) + 1, _STEPS))
-    lengths[halves] = norm_columns(steps).T / size
-    twists[halves] = angles.T * (_FAST * lengths[halves] < angles.T)
+    twists[halves] = (angles * (angles * chords > _MOST_TWIST * distances)).T
+    lengths[halves] = np.maximum(distances, _PLEAT * angles * (angles * _PLEAT > distances) / _MOST_TWIST).T
     twists, lengths = (np.maximum(one[:-1], one[twin, ::-1]) for one in (twists, lengths))
     forward = np.flatnonzero(model.forward)
     totals = np.bincount(model.edge_of[forward], twists[forward].sum(axis=1))
-    runs = ((number, model.edges[number]) for number in np.flatnonzero(totals > _MOST_TWIST).tolist())
+    runs = ((number, model.edges[number]) for number in np.flatnonzero(totals > 2 * _MOST_TWIST).tolist())
     return {
         number: _cuts(twists[run.halves].ravel(), lengths[run.halves].ravel())
         for number, run in runs
