@@ -15,6 +15,7 @@ from ...mesh.chains import arc_lengths, blur, chains
 from ...mesh.geometry import corner_angles
 from ...mesh.triangle_mesh import touches
 
+_TIP = 1.4 * np.pi  # the sum of the angles round a vertex that is more pointed than the corner of a cube
 _CLEARANCE = 0.02  # of the longest side
 _CURVE_BLUR = 0.005  # of the longest side
 
@@ -89,7 +90,7 @@ def find_curve_network(features: Features, pinned: Ints, shrink: Floats) -> Curv
     for path, steps in chains(edges, np.flatnonzero(is_corner)):
         if not is_section[steps[0]]:
             is_corner[path[kinks(points[path], path[0] == path[-1], bool(is_sharp[steps[0]]))]] = True
-    is_corner &= ~_find_plane_tips(features, edges, is_corner)
+    is_corner &= ~_find_plane_tips(features, edges, is_corner) & ~_find_cusps(features, edges[is_sharp], edges)
     is_corner[pinned] = True
 
     for path, _ in chains(edges, np.flatnonzero(is_corner)):
@@ -108,6 +109,20 @@ def _between_plane_and_free(features: Features) -> Bools:
     is_flat = np.array([*(one.is_flat for one in features.primitives), False])
     left, right = features.sides.T
     return is_flat.take(np.maximum(left, right)) & (np.minimum(left, right) < 0)
+
+
+def _find_cusps(features: Features, creases: Ints, curves: Ints) -> Bools:
+    """The vertices (V,) at which the crease between a primitive and the free surface goes round the tip of a spike.
+
+    At a corner a smooth surface has the primitive's tangent plane. At a tip it could only lie back on it, in a cusp.
+    """
+    mesh, count = features.mesh, len(features.mesh.vertices)
+    is_inside = np.logical_and(*(np.bincount(ends.ravel(), minlength=count) == 2 for ends in (creases, curves)))
+    for side in (features.primitive_of < 0, features.primitive_of >= 0):
+        is_inside &= mesh.marked(mesh.faces.compress(side, axis=0))
+    faces = mesh.faces.compress(touches(mesh.faces, is_inside), axis=0)
+    angles = np.bincount(faces.ravel(), corner_angles(mesh.vertices, faces).ravel(), count)
+    return np.asarray(is_inside & (angles < _TIP))
 
 
 def _find_plane_tips(features: Features, edges: Ints, asked: Bools) -> Bools:
