@@ -208,9 +208,8 @@ class Refinement:
         return np.bincount(sides[levels[sides] == levels[sides].min(axis=0)], minlength=len(levels)) > 0
 
     def _with_neighbours(self, patches: Bools) -> Bools:
-        quads = self._g1_space.topology.quads
         whole = self._g1_space.with_whole_lofts(self._fitter.with_images(np.flatnonzero(patches)))
-        return np.isin(quads, quads[whole]).any(axis=1) & self._free
+        return self._g1_space.topology.touching(whole) & self._free
 
     def _relax(self, active: Bools, steps: int) -> None:
         samples = int(((CELLS << self._fitter.levels[active]) ** 2).sum())

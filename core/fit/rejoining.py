@@ -28,7 +28,7 @@ def rejoin(g1_space: G1Space, constraints: Sequence[Constraint], stored: Brep, e
     if not edited:
         return stored
     quads = stored.topology.quads
-    around = np.flatnonzero(np.isin(quads, quads[list(edited)]).any(axis=1))
+    around = np.flatnonzero(stored.topology.touching(np.array(list(edited))))
     unpinned = replace(g1_space, pinned=np.zeros_like(g1_space.pinned))
     space = ActivePatches(unpinned, g1_space.spline_space.levels_of(stored.patches), around, np.ones(len(quads)))
     shifts, emphasis = wanted_shifts(stored, edited, space.sample_patch, space.sample_uv, _REACH)

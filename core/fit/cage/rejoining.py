@@ -31,9 +31,9 @@ def rejoin(cage: ControlCage, stored: Brep, edited: Mapping[int, Patch]) -> Brep
     """Return the smooth model nearest to the edits. Only the quads round them give way, and exact faces stay."""
     if not edited:
         return stored
-    quads, near = cage.topology.quads, np.array(list(edited))
+    near = np.array(list(edited))
     for _ in range(_RINGS):
-        near = np.flatnonzero(np.isin(quads, quads[near]).any(axis=1))
+        near = np.flatnonzero(cage.topology.touching(near))
     cells = Cells.at(np.repeat(near, 4), np.tile(SQUARE, (len(near), 1)), np.ones(4 * len(near), dtype=np.int64))
     space = build_hierarchy(cage, cells, levels_of(stored))
     quad, uv, shares, _ = sample_quads(space, space.levels)
