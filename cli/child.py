@@ -8,6 +8,7 @@ from contextlib import closing, suppress
 from typing import Any, NamedTuple, TypeVar
 
 from ..core.errors import MeshToNurbsError
+from ..core.host.heap import keep_heap
 from ..core.host.process import tune_process
 from .console import COARSER, explain
 
@@ -80,6 +81,7 @@ def _serve(work: Callable[[Tell], object], receiver: Any, sender: Any) -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwinding removes half-written files
     receiver.close()  # so that the next message ends us if the parent is gone
     tune_process()
+    keep_heap()
     with suppress(KeyboardInterrupt, BrokenPipeError):
         try:
             ended = Ended(work(lambda *message: sender.send(message)))

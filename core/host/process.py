@@ -5,18 +5,22 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-import numpy as np
+from .postponed import postponing
 
-_LARGE_BLOCK = 31 << 20  # bytes; glibc adapts to nothing above 32 MB
+# These take a third of the time that it takes to import scipy's k-d trees.
+_UNUSED_BY_TREES: dict[str, list[str]] = {
+    "numpy.f2py": [],
+    "numpy.testing": [],
+    "scipy.spatial.distance": ["euclidean"],
+    "scipy.spatial.transform": [],
+}
 
 
 def tune_process() -> None:
-    """Spend less time on collecting garbage and on fetching memory. No result depends on it."""
+    """Spend less time on collecting garbage. No result depends on it."""
     # Importing scipy makes objects that never die, and each full collection would walk through all of them.
     gc.set_threshold(5000, 10, 100)
     atexit.register(gc.freeze)
-    # Once glibc has freed so large a block, it reuses the memory of smaller arrays and does not map each anew.
-    np.empty(_LARGE_BLOCK, dtype=np.uint8)
 
 
 @contextmanager
@@ -24,6 +28,8 @@ def loading_for_good() -> Iterator[None]:
     """Collect no garbage during these imports, and never look among what they have made."""
     gc.disable()
     try:
+        with postponing(_UNUSED_BY_TREES):
+            import scipy.spatial  # noqa: F401
         yield
     finally:
         gc.freeze()

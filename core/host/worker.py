@@ -17,6 +17,7 @@ from typing import Any
 from .. import errors
 from ..errors import MeshError, MeshToNurbsError
 from ..progress import Watcher
+from .heap import keep_heap
 from .process import loading_for_good, tune_process
 
 _THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -107,6 +108,7 @@ class Worker:
 def _serve(folder: Path) -> None:
     _end_with_parent(folder)
     tune_process()
+    keep_heap()
     with loading_for_good():
         from .storage import dumps, loads
         from .tasks import TASKS

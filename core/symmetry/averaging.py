@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from ..arrays import TINY, Floats, cross, dot, norm, unit
 from ..brep.primitives import Primitive
@@ -82,7 +81,9 @@ def _squared(primitive: Primitive, normal: Floats, pivot: Floats) -> Primitive:
     turn = cross(primitive.axis, axis)
     if norm(turn) > _NEARLY:
         return primitive
-    return replace(primitive, axis=axis, point=pivot + Rotation.from_rotvec(turn).apply(primitive.point - pivot))
+    spoke, cosine = primitive.point - pivot, primitive.axis @ axis
+    turned = cosine * spoke + cross(turn, spoke) + turn * (turn @ spoke) / (1 + cosine)  # Rodrigues' formula
+    return replace(primitive, axis=axis, point=pivot + turned)
 
 
 def is_symmetric_primitive(primitive: Primitive, mirror: Mirrors) -> bool:
