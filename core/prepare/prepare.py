@@ -1,6 +1,7 @@
 """The steps from the user's arrays to the working mesh, in order."""
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,11 +26,13 @@ from .union import unite_shells
 from .weld import close_cracks, first_equal
 from .working_mesh import WallSearch, make_working_mesh
 
+if TYPE_CHECKING:
+    from .rebuild import Source
+
 MOST_CHECKED_FACES = 50_000  # a denser mesh is searched for crossings only once it is the working mesh
 DENSE_FACES = 400_000  # a denser mesh is sorted in space, and its adjacency is freed once the working mesh is made
 MOST_PIECES = MOST_PATCHES // 10
 MOST_HANDLES = MOST_PATCHES // 8
-MOST_LOST_UNASKED = 0.5  # of the area; a rebuilt mesh that keeps less is another part
 ROOM_TO_FIT = 1.4  # the least tolerance, over the distance that the working mesh has moved
 
 _NO_AREA = "The mesh has no area: give a mesh with a surface"
@@ -44,7 +47,7 @@ class Mended:
     openings: Floats  # (V, 3) the moves that open the contacts of `necked`
     opening_notes: tuple[str, ...]  # for the log, once those moves are made
     min_piece: float
-    fine: TriangleMesh | None  # what distances are measured against, if the mesh was rebuilt from voxels
+    fine: "Source | None"  # what distances are measured against, if the mesh was rebuilt from voxels
     triangle_count: int  # as given
     log: Log
     is_clear: bool = False  # `necked` is known not to cross itself
@@ -66,9 +69,14 @@ def mend(vertices: ArrayLike, faces: Faces, settings: Settings) -> Mended:
     try:
         trial = Log(log.centre, log.size, list(log.notes))
         whole = _mend(soup, trial)
-        return _without_crossings(_make_manifold(whole, None, triangle_count, settings.min_piece, trial))
+        mended = _make_manifold(whole, None, triangle_count, settings.min_piece, trial)
     except BeyondRepair as defect:
         return _rebuild(soup, triangle_count, settings.min_piece, log, defect)
+    log = replace(trial, notes=list(trial.notes))
+    try:
+        return _without_crossings(mended)
+    except BeyondRepair as defect:
+        return _rebuild(mended.necked, triangle_count, settings.min_piece, log, defect)
 
 
 def prepare_mended(mended: Mended, walls: WallSearch | None = None) -> Prepared:
@@ -89,18 +97,19 @@ def prepare_mended(mended: Mended, walls: WallSearch | None = None) -> Prepared:
         return prepare_mended(_rebuild(whole, mended.triangle_count, mended.min_piece, log, defect))
 
     working = made.mesh
-    given = whole
+    given, missed = whole, np.empty((0, 3, 3))
     if fine is not None:
         from .rebuild import select_on_skin  # late, as in `_rebuild`
 
-        given = select_on_skin(fine, whole)
+        given, missed = select_on_skin(fine, whole)
     unchanged = working is given
     given = given.without(given.areas == 0).compact()
     if len(given.faces) > DENSE_FACES:
         given.forget()
     moved = 0.0 if unchanged else largest_distance(working, given)
     roughness = ROOM_TO_FIT * moved if made.was_noisy or ROOM_TO_FIT * moved > DEFAULT_TOLERANCE else 0.0
-    if len(fins := np.concatenate([np.empty((0, 3, 3)), *log.fins]).reshape(-1, 3)):
+    # What the repairs lost is measured too, but does not raise the tolerance.
+    if len(fins := np.concatenate([missed, *log.fins]).reshape(-1, 3)):
         corners = len(given.vertices) + np.arange(len(fins)).reshape(-1, 3)
         given = TriangleMesh(np.concatenate([given.vertices, fins]), np.concatenate([given.faces, corners]))
     return Prepared(
@@ -161,7 +170,7 @@ def _rebuild(
     from .rebuild import NothingEnclosed, rebuild_from_voxels  # few meshes need it, and scipy.ndimage is slow to load
 
     try:
-        whole, fine = rebuild_from_voxels(soup, log, MOST_LOST_UNASKED if defect else 1.0)
+        whole, fine = rebuild_from_voxels(soup, log, is_asked=not defect)
     except NothingEnclosed as error:
         if not defect:
             raise
@@ -171,7 +180,7 @@ def _rebuild(
 
 
 def _make_manifold(
-    whole: TriangleMesh, fine: TriangleMesh | None, triangle_count: int, min_piece: float, log: Log
+    whole: TriangleMesh, fine: "Source | None", triangle_count: int, min_piece: float, log: Log
 ) -> Mended:
     """The pieces worth keeping as a manifold."""
     contacts = Log(log.centre, log.size)

@@ -1,16 +1,19 @@
 """A new mesh round whatever a triangle soup encloses. Lengths in this file are in voxels.
 
-A ball rolls over the triangles from outside, and the material is what it cannot reach. So winding does not matter,
-shells may overlap, and gaps narrower than the ball close.
+The material of a closed, oriented mesh is what it winds round, so its gaps stay open. Over any other a ball rolls from
+outside, and the material is what the ball cannot reach. Then winding does not matter, and narrow gaps close.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
-from ..arrays import Bools, Floats, dot, norm
+from ..arrays import Bools, Floats, Ints, cross_2d, dot, norm, unit
 from ..errors import MeshError
 from ..mesh.closest import ClosestPoints
+from ..mesh.connectivity import components
 from ..mesh.dual_marching_cubes import contour
 from ..mesh.geometry import centroids
 from ..mesh.split import split_half_edges
@@ -22,20 +25,30 @@ MOST_VOXELS_ALONG = 256
 MOST_VOXELS = 2_000_000
 MOST_SKIN_VOXELS = 120_000
 BALLS = (2.0, 4.0, 8.0)  # radii; a larger one is used only where the smaller ones slip inside
+MOST_LOST_UNASKED = 0.5  # of the area; a rebuilt mesh that keeps less is another part
 THINNEST = 0.2  # half the thickness of what counts as material
 _LONGEST_EDGE = 2.0
 _MARGIN = 4
+_OFF_THE_GRID = 1e-7 * SKEW  # so that no column of voxels meets an edge exactly
+_BESIDE = 1e-3  # of a triangle's own size: a point so near is on one side of it and of no other
 
 
 class NothingEnclosed(MeshError):
     """The ball reaches both sides of too many triangles."""
 
 
-def rebuild_from_voxels(soup: TriangleMesh, log: Log, most_lost: float = 1.0) -> tuple[TriangleMesh, TriangleMesh]:
-    """Return a closed manifold round a normalised soup, by morphological closing on voxels, and the refined soup.
+class Source(NamedTuple):
+    """What a mesh was rebuilt from."""
 
-    The soup's triangles are cut to about the size of a voxel. Raises NothingEnclosed if no part is as thick as one,
-    or if more than the share `most_lost` of the area is on sheets that are not.
+    fine: TriangleMesh  # the soup, with its triangles cut to about the size of a voxel
+    is_wound: bool  # the material is what the soup winds round, so its true skin is known
+
+
+def rebuild_from_voxels(soup: TriangleMesh, log: Log, is_asked: bool) -> tuple[TriangleMesh, Source]:
+    """Return a closed manifold round a normalised soup, by its winding number or by morphological closing on voxels.
+
+    Gaps are closed if rebuilding `is_asked` for, or if the soup has no winding number. Raises NothingEnclosed if no
+    part is as thick as a voxel, or if unasked over MOST_LOST_UNASKED of the area is on sheets that are not.
     """
     extent = np.ptp(soup.vertices, axis=0)
     voxel = max(
@@ -50,16 +63,16 @@ def rebuild_from_voxels(soup: TriangleMesh, log: Log, most_lost: float = 1.0) ->
     scaled = soup.moved_to((soup.vertices - origin) / voxel)
     fine = _refine(scaled)
 
-    empty = np.ones(shape, dtype=bool)
-    for points in (fine.vertices, *(fine.vertices[rows].mean(axis=1) for rows in (fine.edges, fine.faces))):
-        empty[tuple(np.rint(points).astype(int).T)] = False
-    clearance = ndimage.distance_transform_edt(empty)
-    ball, centres = _ball_centres(clearance, balls, scaled)
-    depth = _depth(centres, ball, fine)
+    is_wound = not is_asked and _has_no_boundary(soup)
+    if is_wound:
+        depth = _wound_depth(fine, shape)
+    else:
+        ball, centres = _ball_centres(_clearance(fine, shape), balls, scaled)
+        depth = _depth(centres, ball, fine)
     near_material = ndimage.maximum_filter(depth > THINNEST, 2 * _MARGIN + 1)
     is_kept = near_material[tuple(np.rint(centroids(fine.vertices, fine.faces)).astype(int).T)]
     lost = fine.areas[~is_kept].sum() / fine.areas.sum()
-    if depth.max() < 2 * THINNEST or lost > most_lost:
+    if depth.max() < 2 * THINNEST or (lost > MOST_LOST_UNASKED and not is_asked):
         raise NothingEnclosed(
             "The mesh encloses nothing thicker than a voxel: close its large holes, or turn off Rebuild"
         )
@@ -68,18 +81,75 @@ def rebuild_from_voxels(soup: TriangleMesh, log: Log, most_lost: float = 1.0) ->
     normals = skin.to_vertices @ skin.normals
     points = skin.vertices + THINNEST * normals / np.maximum(norm(normals), 1e-9)[:, None]
     log.notes.append(f"Rebuilt the surface from voxels of side {voxel * log.size:.3g}.")
+    if not is_wound:
+        log.notes.append(f"Closed any gaps that were narrower than {2 * ball * voxel * log.size:.3g}.")
     if lost:
         log.notes.append(f"Dropped what is thinner than a voxel: {100 * lost:.2g}% of the area.")
-    return skin.moved_to(points * voxel + origin), fine.moved_to(fine.vertices * voxel + origin)
+    return skin.moved_to(points * voxel + origin), Source(fine.moved_to(fine.vertices * voxel + origin), is_wound)
 
 
-def select_on_skin(fine: TriangleMesh, skin: TriangleMesh) -> TriangleMesh:
-    """Return those triangles of the refined soup that lie on the rebuilt mesh `skin`, oriented as that is."""
-    search = ClosestPoints(skin.vertices, skin.faces)
+def select_on_skin(source: Source, skin: TriangleMesh) -> tuple[TriangleMesh, Floats]:
+    """Return the triangles of the source that lie on the rebuilt mesh `skin`, oriented as that is, and those it missed.
+
+    The missed ones (N, 3, 3) part material from air, but in a gap or on a sheet that was too thin for the voxels.
+    Pieces that are gone altogether do not count, since a note tells of them.
+    """
+    fine, search = source.fine, ClosestPoints(skin.vertices, skin.faces)
     feet = search.find(centroids(fine.vertices, fine.faces), candidates=1)
     facing = dot(search.normals[feet.face], fine.normals)
     hidden = (feet.distance > np.median(skin.lengths)) | (np.abs(facing) <= 0.3 * fine.areas)
-    return skin if hidden.all() else fine.turned(facing < 0).without(hidden)
+    missed = np.empty(0, dtype=np.int64)
+    if source.is_wound:
+        piece = components(np.r_[fine.faces[:, :2], fine.faces[:, 1:]], len(fine.vertices))[fine.faces[:, 0]]
+        missed = np.flatnonzero(hidden & np.isin(piece, piece[~hidden]))
+        missed = missed[_borders_on_air(fine, missed)]
+    return skin if hidden.all() else fine.turned(facing < 0).without(hidden), fine.vertices[fine.faces[missed]]
+
+
+def _borders_on_air(soup: TriangleMesh, faces: Ints) -> Bools:
+    """Whether the soup winds round the points on just one side of each of these faces."""
+    aside = _BESIDE * np.sqrt(soup.areas[faces, None]) * unit(soup.normals[faces])
+    middles = centroids(soup.vertices, soup.faces[faces])
+    ray, face = ray_hits(soup, np.r_[middles + aside, middles - aside])
+    is_air = np.bincount(ray, np.sign(soup.normals[face] @ SKEW), 2 * len(faces)).reshape(2, -1) == 0
+    return np.asarray(is_air[0] != is_air[1])
+
+
+def _has_no_boundary(soup: TriangleMesh) -> bool:
+    """Whether as many triangles run along each edge one way as the other."""
+    ways = np.sign(np.roll(soup.faces, -1, axis=1) - soup.faces)
+    return not np.bincount(soup.edge_of, ways.ravel()).any()
+
+
+def _wound_depth(fine: TriangleMesh, shape: tuple[int, ...]) -> Floats:
+    """How far each voxel is inside what the triangles wind round. It is exact only beside the skin."""
+    corners = fine.vertices[fine.faces] + _OFF_THE_GRID
+    first = np.ceil(corners[..., :2].min(axis=1)).astype(np.int64)
+    steps = np.zeros(shape, dtype=np.int32)
+    for offset in np.ndindex(int(_LONGEST_EDGE) + 1, int(_LONGEST_EDGE) + 1):
+        spokes = corners[..., :2] - (first + offset)[:, None]
+        weights = cross_2d(np.roll(spokes, -1, axis=1), np.roll(spokes, -2, axis=1))
+        is_hit = np.abs(np.sign(weights).sum(axis=1)) == 3
+        area = weights[is_hit].sum(axis=1)
+        above = np.ceil(dot(weights[is_hit], corners[is_hit, :, 2]) / area).astype(np.int64)
+        np.add.at(steps, (*(first[is_hit] + offset).T, above), np.sign(area).astype(np.int32))
+    is_inside = steps.cumsum(axis=2) != 0
+    band = ndimage.maximum_filter(is_inside, 3) != ndimage.minimum_filter(is_inside, 3)
+    distances = np.full(shape, _LONGEST_EDGE)
+    search = ClosestPoints(fine.vertices, fine.faces)
+    distances[band] = search.find(np.argwhere(band).astype(np.float64), candidates=3).distance
+    # A buried triangle is no skin, so a voxel that has only material beside it is deep however near that one is.
+    is_buried = ndimage.binary_erosion(is_inside)
+    distances[is_buried] = distances[is_buried].clip(2 * THINNEST)
+    return np.where(is_inside, distances, -distances)
+
+
+def _clearance(fine: TriangleMesh, shape: tuple[int, ...]) -> Floats:
+    """The distance from each voxel to the nearest that a triangle touches."""
+    empty = np.ones(shape, dtype=bool)
+    for points in (fine.vertices, *(fine.vertices[rows].mean(axis=1) for rows in (fine.edges, fine.faces))):
+        empty[tuple(np.rint(points).astype(int).T)] = False
+    return np.asarray(ndimage.distance_transform_edt(empty))
 
 
 def _refine(mesh: TriangleMesh) -> TriangleMesh:
