@@ -2,48 +2,46 @@
 
 from collections import defaultdict
 from dataclasses import replace
-from functools import cache, partial
-from itertools import product
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from ..arrays import Bools, Floats, Ints, cross_2d
+from ..arrays import Bools, Floats, Ints
 from ..brep.patch import PatchGroup
-from ..mesh.self_intersections import crossing_pairs, facing_pairs
-from ..solid.outlines import RESOLUTION, Domain
+from ..mesh.self_intersections import crossing_pairs
+from ..solid.outlines import RESOLUTION
 from ..solid.shells import shells
 from ..solid.solid import Solid
 from ..solid.spline_surface import SplineSurface
 from ..solid.tessellation import SolidMesh, mesh_solid, rows_by_face
 from .folds import fold_reach
 from .normal_cones import turning_places
+from .solid_outlines import Outlines
+from .solid_piercings import pierced_faces
 
 ACCURACY = 1e-3  # of the tessellation that is searched
 _CLOSEST = 2e-5  # of the second one, which tells a crossing from a coarse chord
-_CLEAR = ACCURACY / 10
-_ON_TRIANGLES = np.array([(i, j, 8 - i - j) for i in range(9) for j in range(9 - i)]) / 8
-_OUTLINE_POINTS = 200  # along an edge
 
 
 def crossing_faces(solid: Solid, mesh: SolidMesh | None = None) -> tuple[Ints, Floats]:
     """Return the pairs (N, 2) of faces that intersect, and a point (N, 3) near each intersection.
 
     A face that cuts itself, or whose outlines cross, pairs with itself. Faces that only touch do not count. `mesh` is
-    the solid's tessellation to ACCURACY, if that is at hand. Faces whose triangles cross, or face each other from so
-    near that their chords may hide a crossing, are tested again on a finer one.
+    the solid's tessellation to ACCURACY, if that is at hand. Shallow crossings are found by bounds on the true
+    surfaces. Any other faces whose triangles cross are tested again on a finer tessellation.
     """
     mesh = mesh or mesh_solid(solid, ACCURACY)
     shell_of = shells(solid)[0]
     pairs, points = _intersections(solid, mesh, shell_of)
-    suspects = np.union1d(pairs, _too_near_to_tell(solid, mesh))
-    if len(suspects):
+    pierced, places = pierced_faces(solid, shell_of)
+    is_new = ~np.isin(pairs @ [len(solid.faces), 1], pierced @ [len(solid.faces), 1])
+    pairs, points = pairs[is_new], points[is_new]
+    if len(suspects := np.unique(pairs)):
         few = replace(solid, faces=tuple(solid.faces[face] for face in suspects))
         pairs, points = _intersections(few, mesh_solid(few, _CLOSEST), shell_of[suspects])
         pairs = suspects[pairs]
     tangled = np.array(list(mesh.tangled), dtype=np.int64)
-    pairs = np.concatenate([np.column_stack([tangled, tangled]), pairs])
-    points = np.concatenate([np.reshape(list(mesh.tangled.values()), (-1, 3)), points])
+    pairs = np.concatenate([np.column_stack([tangled, tangled]), pierced, pairs])
+    points = np.concatenate([np.reshape(list(mesh.tangled.values()), (-1, 3)), places, points])
     first = np.unique(pairs @ [len(solid.faces), 1], return_index=True)[1]
     return pairs[first], points[first]
 
@@ -66,61 +64,16 @@ def folded_faces(solid: Solid) -> dict[int, Floats]:
         groups.append(PatchGroup(u, v, np.array(numbers), points, nets))
     if not groups:
         return {}
-    outlines = cache(partial(_outline_segments, solid))
+    outlines = Outlines(solid)
 
     def is_trimmed_away(face: Ints, low: Floats, high: Floats) -> Bools:
         is_away = np.empty(len(face), dtype=bool)
         for number, rows in rows_by_face(face):
-            is_away[rows] = _are_outside(outlines(number), low[rows], high[rows])
+            is_away[rows] = outlines.are_outside(number, low[rows], high[rows])
         return is_away
 
     faces, places = turning_places(groups, reach, excuse=is_trimmed_away)
     return {number: splines[number].at(uv) for number, uv in zip(faces.tolist(), places, strict=True)}
-
-
-def _outline_segments(solid: Solid, number: int) -> list[Floats]:
-    """The ends (2, S, 2) of the segments round a face in its parameters, once for each period that may hold it."""
-    face, t = solid.faces[number], np.linspace(0, 1, _OUTLINE_POINTS)
-    domain = Domain(face.surface, 1.0)
-    points = {use // 2: solid.edges[use // 2].curve.at(t) for loop in face.loops for use in loop.tolist()}
-    ends = np.hstack([[one.uv, np.roll(one.uv, -1, axis=0)] for one in domain.unroll(face, points)])
-    return [ends + shift for shift in product(*({-period, 0.0, period} for period in domain.periods.tolist()))]
-
-
-def _are_outside(copies: list[Floats], low: Floats, high: Floats) -> Bools:
-    """The cells that meet no segment's box, and from which a ray along u crosses the outlines evenly often."""
-    is_outside = np.ones(len(low), dtype=bool)
-    for start, end in copies:
-        meets = (np.minimum(start, end) <= high[:, None]) & (low[:, None] <= np.maximum(start, end))
-        is_passed = (start[:, 1] > low[:, 1:]) != (end[:, 1] > low[:, 1:])
-        is_ahead = (cross_2d(end - start, low[:, None] - start) > 0) == (end[:, 1] > start[:, 1])
-        is_outside &= ~meets.all(axis=2).any(axis=1) & ((is_passed & is_ahead).sum(axis=1) % 2 == 0)
-    return is_outside
-
-
-def _too_near_to_tell(solid: Solid, mesh: SolidMesh) -> Ints:
-    """The faces on both sides of a wall or a gap that is thinner than the errors of their triangles."""
-    is_curved = np.array([not face.surface.is_flat for face in solid.faces])
-    if not is_curved.any():
-        return np.empty(0, dtype=np.int64)
-    uses = csr_array((np.ones(mesh.faces.size), (np.repeat(mesh.face_of, 3), mesh.faces.ravel())))
-    rows, columns = (uses @ uses.T).nonzero()
-    neighbours = rows.astype(np.int64) * len(solid.faces) + columns
-
-    def are_no_neighbours(pairs: Ints) -> Bools:
-        return ~np.isin(mesh.face_of[pairs] @ [len(solid.faces), 1], neighbours)
-
-    pairs = facing_pairs(mesh.vertices, mesh.faces, is_curved[mesh.face_of], 2 * ACCURACY, are_no_neighbours)
-    found: list[int] = []
-    for key, rows in rows_by_face(mesh.face_of[pairs := np.sort(pairs, axis=1)] @ [len(solid.faces), 1]):
-        pair = divmod(key, len(solid.faces))
-        own, other = (solid.faces[face].surface for face in pair)
-        points = (_ON_TRIANGLES @ mesh.vertices[mesh.faces[np.unique(pairs[rows, 0])]]).reshape(-1, 3)
-        heights = other.signed_distance(points - own.signed_distance(points)[:, None] * own.normals(points))
-        # The true surfaces tell most thin walls from a crossing, which saves meshing their faces again.
-        if heights.min() < _CLEAR and heights.max() > -_CLEAR:
-            found += pair
-    return np.array(found, dtype=np.int64)
 
 
 def _intersections(solid: Solid, mesh: SolidMesh, shell_of: Ints) -> tuple[Ints, Floats]:
