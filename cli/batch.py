@@ -7,7 +7,8 @@ from multiprocessing.connection import wait
 from typing import Any
 
 from ..core import Report
-from ..core.host.process import loading_for_good
+from ..core.host.heap import keep_heap
+from ..core.host.process import loading_for_good, on_two_cores
 from ..core.progress import Progress
 from .child import Child, Ended
 from .console import FEWER_FACES
@@ -33,13 +34,13 @@ def run_batch(
 
     `watch` is called several times a second.
     """
-    waiting = jobs[::-1]
+    waiting, is_alone = jobs[::-1], min(at_once, len(jobs)) == 1
     running: dict[Any, Running] = {}
     try:
         while waiting or running:
             while waiting and len(running) < at_once:
                 job = waiting.pop()
-                child = Child(partial(_convert, job), may_fork, partial(remove_drafts, job.destinations))
+                child = Child(partial(_convert, job, is_alone), may_fork, partial(remove_drafts, job.destinations))
                 running[child.receiver] = Running(job, child)
                 child.start()
             watch(list(running.values()))
@@ -55,7 +56,11 @@ def run_batch(
             one.child.close()
 
 
-def _convert(job: Job, progress: Progress) -> Report | str:
+def _convert(job: Job, is_alone: bool, progress: Progress) -> Report | str:
     with loading_for_good():
         from ..core.pipeline import convert  # noqa: F401
-    return run_job(job, progress)
+    if not is_alone:
+        keep_heap()
+        return run_job(job, progress)
+    with on_two_cores():
+        return run_job(job, progress)

@@ -5,6 +5,7 @@ import signal
 import sys
 from collections.abc import Callable
 from contextlib import closing, suppress
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 from ..core.errors import MeshToNurbsError
@@ -66,7 +67,7 @@ def interruptibly(
     """
     if not owns_process:
         return work(listen)
-    with closing(Child(work, True, tidy)) as child:
+    with closing(Child(partial(_with_heap, work), True, tidy)) as child:
         child.start()
         while not isinstance(message := child.receive(COARSER), Ended):
             listen(*message)
@@ -76,12 +77,16 @@ def interruptibly(
     return result
 
 
+def _with_heap(work: Callable[[Tell], Result], tell: Tell) -> Result:
+    keep_heap()
+    return work(tell)
+
+
 def _serve(work: Callable[[Tell], object], receiver: Any, sender: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl+C and ends us
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwinding removes half-written files
     receiver.close()  # so that the next message ends us if the parent is gone
     tune_process()
-    keep_heap()
     with suppress(KeyboardInterrupt, BrokenPipeError):
         try:
             ended = Ended(work(lambda *message: sender.send(message)))

@@ -1,15 +1,16 @@
 """Patches and how they are joined."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property, lru_cache, partial
 from itertools import product
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from ..arrays import Floats, Ints
 from ..mesh.columns import as_columns
+from ..parallel import apart
 from .blocks import Block, arrange_blocks, block_surfaces, inner_sides
 from .face_tags import FaceTags
 from .patch import Patch, PatchGroup, groups_of, patches_of
@@ -32,6 +33,14 @@ class Brep:
     topology: QuadTopology
     features: FaceTags | None = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A few groups are pickled far faster than thousands of patches."""
+        own = {field.name: getattr(self, field.name) for field in fields(self) if field.name != "patches"}
+        return own | {"groups": self.groups}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, patches=patches_of(state["groups"]) if state["groups"] else ())
+
     @cached_property
     def tags(self) -> FaceTags:
         """The tags of the faces, which are empty for a model without features."""
@@ -53,6 +62,13 @@ class Brep:
         if self.tags.block_of is None:
             return self.patches
         return tuple(block_surfaces(self.blocks, self.groups, self.precision))
+
+    def surfaces_apart(self) -> Callable[[], tuple[Patch, ...]]:
+        """Have the `surfaces` worked out on a second core, and return the function that waits for them."""
+        if self.tags.block_of is None or "surfaces" in vars(self):
+            return lambda: self.surfaces
+        joined = apart(partial(block_surfaces, self.blocks, self.groups, self.precision))
+        return lambda: vars(self).setdefault("surfaces", tuple(joined()))
 
     def split(self, block: int, surface: Patch) -> dict[int, Patch]:
         """Return, by quad, the patches with which a block has that surface. Those that need not change are the same."""

@@ -84,6 +84,9 @@ class PatchGroup:
     points: Floats  # (P, u.size, v.size, 3)
     nets: Floats  # the same, or with weights the homogeneous points
 
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return PatchGroup, (self.u, self.v, self.members, self.points, self.nets)  # without the columns
+
     def __getitem__(self, chosen: Bools) -> "PatchGroup":
         points = self.points.compress(chosen, axis=0)
         nets = points if self.nets.shape[-1] == 3 else self.nets[chosen]

@@ -12,17 +12,18 @@ import numpy as np
 from ..parallel import core_count, meanwhile
 
 _TRIM_THRESHOLD, _TOP_PAD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -2, -3, -8  # from malloc.h
+_POPULATE = 23  # MADV_POPULATE_WRITE, which older systems refuse
 # In bytes:
 _LARGEST_IN_HEAP = 32 << 20  # glibc allows no more
 _RESERVED = 512 << 20  # addresses, which take no memory until they are used
-_FETCHED = 192 << 20  # what a part of ordinary size needs
 _BLOCK = 16 << 20
+_HUGE_PAGE = 2 << 20
 
 
-def keep_heap() -> None:
+def keep_heap(fetched: int = 0) -> None:
     """Have glibc keep freed memory, in one heap for all threads, and on huge pages where the system has them.
 
-    A second core fetches the first pages, so the process must not fork afterwards. No result depends on any of this.
+    A second core fetches so many bytes of it beforehand. No result depends on any of this.
     """
     if sys.platform != "linux" or not hasattr(libc := ctypes.CDLL(None), "gnu_get_libc_version"):
         return
@@ -35,14 +36,12 @@ def keep_heap() -> None:
     libc.mallopt(_TOP_PAD, _RESERVED)
     np.empty(_BLOCK, dtype=np.uint8)  # makes the heap grow
     libc.mallopt(_TOP_PAD, _BLOCK)
-    libc.madvise(start, libc.sbrk(0) - start, mmap.MADV_HUGEPAGE)
-    if core_count() > 1:
-        meanwhile(_fetch_pages)
+    end = libc.sbrk(0)
+    libc.madvise(start, end - start, mmap.MADV_HUGEPAGE)
 
+    def fetch() -> None:
+        for page in range(start, min(start + fetched, end), 4 * _HUGE_PAGE):
+            libc.madvise(page, 4 * _HUGE_PAGE, _POPULATE)
 
-def _fetch_pages() -> None:
-    """The blocks are held to the end, or each would take the place of the last."""
-    blocks = []
-    for _ in range(_FETCHED // _BLOCK):
-        blocks.append(np.empty(_BLOCK, dtype=np.uint8))
-        blocks[-1][:: mmap.PAGESIZE] = 0
+    if fetched and core_count() > 1:
+        meanwhile(fetch)

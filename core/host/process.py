@@ -5,8 +5,11 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from ..parallel import second_process
+from .heap import keep_heap
 from .postponed import postponing
 
+_USUAL_HEAP = 192 << 20  # bytes that a part of ordinary size needs
 # These take a third of the time that it takes to import scipy's k-d trees.
 _UNUSED_BY_TREES: dict[str, list[str]] = {
     "numpy.f2py": [],
@@ -34,3 +37,16 @@ def loading_for_good() -> Iterator[None]:
     finally:
         gc.freeze()
         gc.enable()
+
+
+@contextmanager
+def on_two_cores() -> Iterator[None]:
+    """Give the conversions in this block a second process and a heap. It shares what has been imported by now."""
+    with second_process(_prepare_partner):
+        keep_heap(_USUAL_HEAP)  # only now, since huge pages that two processes share are split
+        yield
+
+
+def _prepare_partner() -> None:
+    keep_heap()
+    from ..measure import inspection  # noqa: F401

@@ -17,8 +17,7 @@ from typing import Any
 from .. import errors
 from ..errors import MeshError, MeshToNurbsError
 from ..progress import Watcher
-from .heap import keep_heap
-from .process import loading_for_good, tune_process
+from .process import loading_for_good, on_two_cores, tune_process
 
 _THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
@@ -106,12 +105,17 @@ class Worker:
 
 
 def _serve(folder: Path) -> None:
-    _end_with_parent(folder)
     tune_process()
-    keep_heap()
     with loading_for_good():
-        from .storage import dumps, loads
-        from .tasks import TASKS
+        from . import tasks  # noqa: F401
+    with on_two_cores():
+        _end_with_parent(folder)  # only now, since nothing is forked beside a thread
+        _answer(folder)
+
+
+def _answer(folder: Path) -> None:
+    from .storage import dumps, loads
+    from .tasks import TASKS
 
     tempfile.tempdir = str(folder)  # so that a stopped task leaves no file elsewhere
     request = loads((folder / "request").read_bytes())

@@ -8,9 +8,8 @@ from typing import Protocol, Self
 
 from ..arrays import Floats
 from ..features.dropping import DroppedFeature
-from ..features.finding import find_features
 from ..progress import Clock
-from .kept_features import KeptFeatures, Omissions
+from .kept_features import KeptFeatures
 from .part import Part
 from .stages import Layout, Regions
 
@@ -78,13 +77,8 @@ class LayoutMethod(ABC):
 
     def find_features(self) -> KeptFeatures:
         """Find what the layout should keep: the marked features, and the detected ones if the settings say so."""
-        part = self.part
-        detect = part.settings.features == "auto"
         with self.clock.stage("features"):
-            features, misfits, dropped = find_features(
-                part.mesh, part.marks, detect, part.detail_tolerance, part.walls, part.prepared.cell
-            )
-        return KeptFeatures(features, omissions=Omissions(tuple(dropped), tuple(misfits)))
+            return self.part.features
 
     @abstractmethod
     def lay_out(self, kept: KeptFeatures) -> Draft:

@@ -9,11 +9,13 @@ from scipy.spatial import cKDTree
 from ..arrays import Floats, Ints
 from ..features.checked_marks import CheckedMarks
 from ..features.features import Features
+from ..features.finding import find_features
 from ..mesh.triangle_mesh import TriangleMesh
 from ..prepare.prepared import Prepared
 from ..settings import DEFAULT_TOLERANCE, Settings
 from .cage.subdivision import Cage
 from .cut_mesh import CutMesh
+from .kept_features import KeptFeatures, Omissions
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -59,6 +61,14 @@ class Part:
         """The walls of the design space, as features of the working mesh."""
         walls = self.prepared.walls
         return Features(self.mesh, walls.planes, walls.plane_of, walls.creases) if walls else None
+
+    @cached_property
+    def features(self) -> KeptFeatures:
+        """The marked features, and the detected ones if the settings say so."""
+        detect = self.settings.features == "auto"
+        found = find_features(self.mesh, self.marks, detect, self.detail_tolerance, self.walls, self.prepared.cell)
+        features, misfits, dropped = found
+        return KeptFeatures(features, omissions=Omissions(tuple(dropped), tuple(misfits)))
 
     @property
     def rounding_tolerance(self) -> float:

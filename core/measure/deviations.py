@@ -72,6 +72,15 @@ class DeviationMeter:
     def _probes(self) -> tuple[Floats, Ints]:
         return halve_long_edges(self._closest.vertices, self._closest.faces, longer_than(_PROBE_SPACING))
 
+    def prepare(self) -> None:
+        """Have a second core make the probes and the search trees of the mesh, while there is no model yet."""
+
+        def make() -> object:
+            self._closest.prepare()
+            return self._probes
+
+        meanwhile(make)
+
     def gaps(self, brep: Brep, changed: Ints | None = None, limit: float = 0.0) -> Deviations:
         """Return the deviations from every probe on the mesh, and from a grid on every patch.
 
@@ -88,8 +97,7 @@ class DeviationMeter:
             projector = self._projector
             kept, fresh = projector.update(brep, changed)
         self._grids = projector.seeds
-        from_model: Callable[[], Deviations] = partial(self._measure_grids, kept, fresh, limit)
-        from_model = meanwhile(from_model) if len(fresh.patch) > _WORTH_A_THREAD else from_model
+        from_model = meanwhile(partial(self._measure_grids, kept, fresh, limit), len(fresh.patch) > _WORTH_A_THREAD)
         return Deviations.joined(self._measure_probes(projector, changed, fresh, limit), from_model())
 
     def _measure_probes(self, projector: Projector, changed: Ints | None, fresh: Grids, limit: float) -> Deviations:
@@ -131,10 +139,12 @@ class DeviationMeter:
         is_wanted[[] if among is None else among] = True
         assert self._feet is not None
         (points, faces), rows = self._probes, np.flatnonzero(is_wanted[self._grids.patch])
+        on_model = model_peaks(brep, self._closest, self._grids, self._mesh_feet, rows, limit)
+        from_model = meanwhile(lambda: list(starmap(_from_model, on_model)), len(rows) > _WORTH_A_THREAD)
         a, b, c = is_wanted[self._feet.patch].take(faces.T)
         on_mesh = mesh_peaks(self._projector_of(brep), points, faces.compress(a | b | c, axis=0), self._feet, limit)
-        on_model = model_peaks(brep, self._closest, self._grids, self._mesh_feet, rows, limit)
-        return Deviations.joined(Deviations.none(), *starmap(_from_mesh, on_mesh), *starmap(_from_model, on_model))
+        from_mesh = list(starmap(_from_mesh, on_mesh))
+        return Deviations.joined(Deviations.none(), *from_mesh, *from_model())
 
     def statistics(self, brep: Brep, gaps: Deviations) -> tuple[Distances, Distances, Deviations]:
         """Return the distances from model to mesh and from mesh to model, and the samples behind them.

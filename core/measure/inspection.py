@@ -1,6 +1,5 @@
 """A model with everything that is wrong with it. Lengths are in units of the part's longest side."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
@@ -12,7 +11,7 @@ from ..brep.basis import Basis
 from ..brep.brep import Brep
 from ..mesh.connectivity import components
 from ..mesh.mirrors import Mirrors
-from ..parallel import meanwhile
+from ..parallel import apart
 from .deviations import DeviationMeter, Deviations
 from .folds import find_folds
 from .self_intersections import crossing_patches
@@ -125,18 +124,18 @@ class Inspector:
         self._meter, self._tolerance = meter, tolerance
         self._measured, self._crossed = _Seen(), _Seen()
         self.has_changed = np.zeros(count, dtype=bool)  # at the last measurement
-        self._left_out = no_patches()  # of the last search for crossings, as they were folded
         self._peaks, self._largest = Deviations.none(), np.zeros(count)
-        self._folded, self._fold_uv = no_patches(), np.empty((0, 2))
-        self._crossing, self._crossing_points = np.empty((0, 2), dtype=np.int64), np.empty((0, 3))
+        self._faults = _Faults(
+            no_patches(), np.empty((0, 2)), np.empty((0, 2), np.int64), np.empty((0, 3)), no_patches()
+        )
 
     def measure(self, brep: Brep, with_crossings: bool = False) -> Fit:
         """Return the model with its distances and folds, and on request the patches that cut through each other."""
         changed = self._measured.update(brep)
         self.has_changed = np.bincount(changed, minlength=len(brep.patches)) > 0
         around = np.flatnonzero(brep.topology.touching(changed))  # a fold may be spread over neighbours
-        faults: Callable[[], Fit] = partial(self._find_faults, brep, around, with_crossings)
-        faults = meanwhile(faults) if len(changed) > _WORTH_A_THREAD else faults
+        search = partial(self._faults.updated, brep, around, self._crossed.update(brep) if with_crossings else None)
+        faults = apart(search, len(changed) > _WORTH_A_THREAD)
         gaps = self._meter.gaps(brep, changed, self._tolerance)
         before, self._largest = self._largest, gaps.largest_by_patch(len(brep.patches))
         is_stale = self.has_changed | (np.abs(self._largest - before) > 0.01 * self._tolerance)
@@ -145,25 +144,43 @@ class Inspector:
         # A point of the mesh that was far from every patch may now be near a changed one.
         is_far = old.from_mesh & (old.distance > _FAR * self._tolerance)
         self._peaks = Deviations.joined(old[~is_far], self._meter.to_model(brep, old.mesh_point[is_far]), peaks)
-        return replace(faults(), deviations=Deviations.joined(gaps, self._peaks))
-
-    def _find_faults(self, brep: Brep, around: Ints, with_crossings: bool) -> Fit:
-        kept = ~np.isin(self._folded, around)
-        folded, fold_uv = find_folds(brep, around)
-        self._folded, self._fold_uv = np.r_[self._folded[kept], folded], np.r_[self._fold_uv[kept], fold_uv]
-        fit = Fit(brep, Deviations.none(), self._folded, self._fold_uv)
-        return self.with_crossings(fit) if with_crossings else fit
+        self._faults = found = faults()
+        fit = Fit(brep, Deviations.joined(gaps, self._peaks), found.folded, found.fold_uv)
+        return replace(fit, crossing=found.crossing, crossing_points=found.crossing_points) if with_crossings else fit
 
     def with_crossings(self, fit: Fit) -> Fit:
         """Return the fit with the patches that cut through each other, which take longer to find."""
-        changed = np.union1d(self._crossed.update(fit.brep), np.setxor1d(self._left_out, fit.folded))
-        self._left_out = fit.folded
-        if len(changed):
-            kept = ~np.isin(self._crossing, changed).any(axis=1)
-            pairs, points = crossing_patches(fit.brep, changed, fit.folded)
-            self._crossing = np.r_[self._crossing[kept], pairs]
-            self._crossing_points = np.r_[self._crossing_points[kept], points]
-        return replace(fit, crossing=self._crossing, crossing_points=self._crossing_points)
+        self._faults = found = self._faults.with_crossings(fit.brep, self._crossed.update(fit.brep), fit.folded)
+        return replace(fit, crossing=found.crossing, crossing_points=found.crossing_points)
+
+
+class _Faults(NamedTuple):
+    """What the searches so far have found."""
+
+    folded: Ints
+    fold_uv: Floats
+    crossing: Ints
+    crossing_points: Floats
+    left_out: Ints  # of the last search for crossings, as they were folded
+
+    def updated(self, brep: Brep, for_folds: Ints, for_crossings: Ints | None) -> "_Faults":
+        """Search these patches again."""
+        kept = ~np.isin(self.folded, for_folds)
+        folded, fold_uv = find_folds(brep, for_folds)
+        found = self._replace(folded=np.r_[self.folded[kept], folded], fold_uv=np.r_[self.fold_uv[kept], fold_uv])
+        return found if for_crossings is None else found.with_crossings(brep, for_crossings, found.folded)
+
+    def with_crossings(self, brep: Brep, changed: Ints, folded: Ints) -> "_Faults":
+        """Search the changed patches for crossings, and those that have folded or unfolded."""
+        if not len(changed := np.union1d(changed, np.setxor1d(self.left_out, folded))):
+            return self
+        kept = ~np.isin(self.crossing, changed).any(axis=1)
+        pairs, points = crossing_patches(brep, changed, folded)
+        return self._replace(
+            crossing=np.r_[self.crossing[kept], pairs],
+            crossing_points=np.r_[self.crossing_points[kept], points],
+            left_out=folded,
+        )
 
 
 class _Seen:

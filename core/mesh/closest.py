@@ -81,6 +81,11 @@ class ClosestPoints:
         self._areas = norm(self.normals)
         self.normals /= np.maximum(self._areas, TINY)[:, None]
 
+    def prepare(self) -> None:
+        """Make now what the first searches would."""
+        self.find(self.vertices[:1])
+        self.estimate(self.vertices[:1], 0.0)
+
     def find(self, points: Floats, candidates: int = 6) -> MeshFootPoints:
         """Return the foot points of points (N, 3). More `candidates` make a wrong local minimum less likely."""
         tree, face_of = self.probes

@@ -36,6 +36,9 @@ class TriangleMesh:
     vertices: Floats
     faces: Ints
 
+    def __reduce__(self) -> tuple[type, tuple[Floats, Ints]]:
+        return TriangleMesh, (self.vertices, self.faces)  # without the derived arrays
+
     @cached_property
     def _grouped(self) -> tuple[Ints, Ints, Ints]:
         keys, order = sorted_half_edges(self.faces)

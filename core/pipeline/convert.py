@@ -2,8 +2,8 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -39,9 +39,20 @@ class Conversion:
 
     model: Model
     report: Report
-    tiles: Regions | None
-    triangles: Regions | None
-    quads: QuadMap
+    _stages: Stages = field(repr=False)  # each is drawn on the mesh only when it is read
+
+    @property
+    def tiles(self) -> Regions | None:
+        return self._stages.regions("tiles")
+
+    @property
+    def triangles(self) -> Regions | None:
+        return self._stages.regions("triangles")
+
+    @cached_property
+    def quads(self) -> QuadMap:
+        assert self._stages.quads
+        return map_patches(self._stages.quads)
 
     @property
     def skeleton(self) -> Skeleton | None:
@@ -68,9 +79,8 @@ def convert(
     Raises MeshError, SettingsError or LayoutError. A model that breaks a promise is returned, and `report.ok` is False.
     """
     stages = run_stages(vertices, faces, settings or Settings(), marks=marks, progress=progress)
-    assert stages.model and stages.report and stages.quads
-    quads = map_patches(stages.quads)
-    return Conversion(stages.model, stages.report, stages.regions("tiles"), stages.regions("triangles"), quads)
+    assert stages.model and stages.report
+    return Conversion(stages.model, stages.report, replace(stages, measured=None))
 
 
 def run_stages(

@@ -73,6 +73,8 @@ def _search(part: Part, meter: DeviationMeter, clock: Clock, with_fit: bool, mir
     budget = Budget(fits_before_fallback=FITS_BEFORE_FALLBACK if METHODS[part.settings.method].fallback else 0)
     sector = find_sector(part, clock, mirrors)
     if sector is None:
+        if with_fit:
+            meter.prepare()
         return search(part, meter, clock, budget, with_fit)
     on_sector = replace(budget, copies=sector.whole.mirrors.copies)
     if forced_axes(vars(part.settings)):

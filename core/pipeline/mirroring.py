@@ -14,6 +14,7 @@ from ..measure.inspection import Fit, is_sound_at_mirrors
 from ..mesh.geometry import enclosed_volume
 from ..mesh.mirrors import Mirrors
 from ..methods import METHODS, forced_axes
+from ..parallel import apart
 from ..progress import Clock
 from ..symmetry.detection import find_mirrors, mirrors_along
 from ..symmetry.marks import agrees_with_images
@@ -42,18 +43,27 @@ def find_sector(part: Part, clock: Clock, given: Mirrors | None = None) -> Secto
     """
     settings = part.settings
     method, axes = METHODS[settings.method], forced_axes(vars(settings))
-    mirrors = None
-    with clock.stage("prepare"):
-        if axes and method.reads("symmetry"):
-            mirrors = given or mirrors_along(axes, part.prepared.given_vertices)
-        elif settings.symmetry == "auto" and method.finds_symmetry:
-            mirrors = find_mirrors(part.mesh, asymmetry_limit(part), partial(agrees_with_images, part.marks), given)
-        if mirrors is None:
-            return None
-        whole = symmetrise(part, mirrors)
     layout_method = IMPLEMENTATIONS[settings.method]().layout
+    has_marked_features = bool(len(part.marks.sharp) or part.marks.kinds.any())
+    if axes and method.reads("symmetry"):
+        mirrors: Mirrors | None = given or mirrors_along(axes, part.prepared.given_vertices)
+    elif settings.symmetry == "auto" and method.finds_symmetry:
+        suits = partial(agrees_with_images, part.marks)
+        with clock.stage("prepare"):
+            found = apart(partial(find_mirrors, part.mesh, asymmetry_limit(part), suits, given), is_large=False)
+        if not has_marked_features:  # they are then the same with any mirrors or none
+            layout_method(part, clock).find_features()
+        with clock.stage("prepare"):
+            mirrors = found()
+    else:
+        return None
+    if mirrors is None:
+        return None
+    with clock.stage("prepare"):
+        whole = symmetrise(part, mirrors)
     # Averaging blurs the facets of a bore, so features are found before it wherever the sides are alike.
-    kept = layout_method(whole, clock).find_features() if whole.asymmetry < asymmetry_limit(part) else None
+    are_alike = whole.asymmetry < asymmetry_limit(part)
+    kept = layout_method(whole if has_marked_features else part, clock).find_features() if are_alike else None
     if not (kept and keeps_primitives(whole, kept.features)):
         if not axes:
             return None
@@ -74,6 +84,8 @@ def search_sector(
     """Search for a sound model of the sector, and return it unfolded. Raises LayoutError."""
     with clock.stage("prepare"):
         whole, sector_meter = _aimed(sector.whole) if with_fit else (sector.whole, meter)
+        if with_fit:
+            sector_meter.prepare()
         count = part.settings.patches
         sector = replace(
             sector,

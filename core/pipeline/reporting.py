@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -19,7 +18,6 @@ from ..measure.inspection import Fit
 from ..measure.seams import measure_seams
 from ..measure.struts import measure_struts, strut_share
 from ..methods import METHODS, forced_axes
-from ..parallel import meanwhile
 from ..report import MirrorPlane, Report
 from ..symmetry.measuring import is_symmetric_model
 from .findings import crush_notes, kink_notes, mark_findings, model_findings, omission_notes
@@ -34,11 +32,11 @@ def make_report(part: Part, layout: Layout, fit: Fit, meter: DeviationMeter, mod
     size = prepared.size
     brep = fit.brep
     model = model or brep.scaled(*part.outward)
-    statistics = meanwhile(partial(meter.statistics, brep, fit.deviations))
+    joined = model.surfaces_apart()
+    model_to_mesh, mesh_to_model, samples = meter.statistics(brep, fit.deviations)
     seams = measure_seams(brep)
     volumes = model.shell_volumes() / size**3
-    surfaces, exact_faces = model.surfaces, measure_exact_faces(model)
-    model_to_mesh, mesh_to_model, samples = statistics()
+    exact_faces, surfaces = measure_exact_faces(model), joined()
     fit = replace(fit, deviations=Deviations.joined(fit.deviations, samples))
 
     closed = brep.topology.shell_is_closed
