@@ -1,13 +1,12 @@
 """Self-intersections of a triangle mesh, found by traversing a bounding-box tree against itself."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import TINY, Bools, Floats, Ints, cross, dot, max_by, norm, unit
 from .columns import as_columns
-from .geometry import area_vectors
 
 _PAIRS_AT_ONCE = 16_000
 _BITS = 21  # of a word, for each coordinate
@@ -48,18 +47,6 @@ def meeting_pairs(vertices: Floats, faces: Ints, group_of: Ints, gap: float) -> 
     for near in _near(vertices, faces[within], among, gap) if len(within) else ():
         pairs = within[near]
         pairs = pairs[np.not_equal(*group_of[pairs].T)]
-        found.append(pairs[_separations(vertices[faces[pairs]]) <= gap])
-    return np.concatenate(found)
-
-
-def facing_pairs(vertices: Floats, faces: Ints, among: Bools, gap: float, is_wanted: Callable[[Ints], Bools]) -> Ints:
-    """Return the pairs (N, 2) of faces that look opposite ways and may come within `gap`, as across a thin wall.
-
-    Each holds one of the faces `among`, and passes the test `is_wanted`.
-    """
-    found, normals = [np.empty((0, 2), dtype=np.int64)], area_vectors(vertices, faces)
-    for pairs in _near(vertices, faces, among, gap):
-        pairs = pairs[(dot(*normals.take(pairs.T, axis=0)) < 0) & is_wanted(pairs)]
         found.append(pairs[_separations(vertices[faces[pairs]]) <= gap])
     return np.concatenate(found)
 
