@@ -1,11 +1,13 @@
 """The entry point."""
 
 import io
+import os
 import signal
 import sys
 from argparse import Namespace
 from contextlib import closing
 from functools import partial
+from typing import NoReturn
 
 from ..core import MeshToNurbsError, Report
 from ..core.host.process import tune_process
@@ -29,15 +31,18 @@ from .job import Job, remove_drafts, run_job
 from .plan import plan_jobs
 
 
-def main() -> int:
-    """`run` as a process of its own."""
+def main() -> NoReturn:
+    """`run` as a process of its own, which ends without the slow unloading of its modules."""
     tune_process()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a console's code page may lack a letter of a path
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if sys.platform != "win32":
         signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # end quietly when piped into head
-    return run(sys.argv[1:], owns_process=True)
+    code = run(sys.argv[1:], owns_process=True)
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        stream.flush()
+    os._exit(code)
 
 
 def run(words: list[str], owns_process: bool = False) -> int:

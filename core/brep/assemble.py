@@ -70,7 +70,7 @@ def side_points(brep: Brep, count: int) -> Floats:
 
 def moved(patch: Patch, matrix: Floats) -> Patch:
     """Return the image of the patch under a 4 x 4 affine map."""
-    return replace(patch, points=patch.points @ matrix[:3, :3].T + matrix[:3, 3])
+    return Patch(patch.u, patch.v, patch.points @ matrix[:3, :3].T + matrix[:3, 3], patch.weights)
 
 
 def placed(brep: Brep, matrix: Floats) -> Brep:

@@ -13,7 +13,7 @@ from ..mesh.columns import as_columns
 from ..parallel import apart
 from .blocks import Block, arrange_blocks, block_surfaces, inner_sides
 from .face_tags import FaceTags
-from .patch import Patch, PatchGroup, groups_of, patches_of
+from .patch import GroupedPatches, Patch, PatchGroup, groups_of
 from .pieces import Pieces
 from .topology import QuadTopology
 
@@ -29,7 +29,7 @@ class Brep:
     Normals point out of the material, so a cavity's shell has a negative volume.
     """
 
-    patches: tuple[Patch, ...]
+    patches: Sequence[Patch]
     topology: QuadTopology
     features: FaceTags | None = None
 
@@ -39,7 +39,7 @@ class Brep:
         return own | {"groups": self.groups}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, patches=patches_of(state["groups"]) if state["groups"] else ())
+        vars(self).update(state, patches=GroupedPatches(state["groups"]))
 
     @cached_property
     def tags(self) -> FaceTags:
@@ -60,7 +60,7 @@ class Brep:
     def surfaces(self) -> tuple[Patch, ...]:
         """Each block as one surface. These are the patches that the user counts, edits and exports."""
         if self.tags.block_of is None:
-            return self.patches
+            return tuple(self.patches)
         return tuple(block_surfaces(self.blocks, self.groups, self.precision))
 
     def surfaces_apart(self) -> Callable[[], tuple[Patch, ...]]:
@@ -173,7 +173,7 @@ class Brep:
         """Return a copy that is scaled about the origin by a positive factor and then translated."""
         groups = tuple(group.scaled(factor, then_add) for group in self.groups)
         features = self.features and self.features.scaled(factor, then_add)
-        return Brep(patches_of(groups), self.topology, features).grouped_as(groups)
+        return Brep(GroupedPatches(groups), self.topology, features).grouped_as(groups)
 
 
 @lru_cache(maxsize=1)

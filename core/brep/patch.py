@@ -4,11 +4,12 @@ Corners 0 to 3 are at (u, v) = (0, 0), (1, 0), (1, 1), (0, 1). Side k runs from 
 which is counter-clockwise seen from outside: Su x Sv points out of the material.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import product, repeat
 from math import comb
+from typing import Any
 
 import numpy as np
 
@@ -166,6 +167,26 @@ def patches_of(groups: Sequence[PatchGroup]) -> tuple[Patch, ...]:
         weights = repeat(None) if group.nets.shape[-1] == 3 else group.nets[..., 3]
         patches += map(Patch, repeat(group.u), repeat(group.v), group.points, weights)
     return tuple(map(patches.__getitem__, np.argsort(np.concatenate([group.members for group in groups])).tolist()))
+
+
+class GroupedPatches(Sequence[Patch]):
+    """The `patches_of` some groups, made when one is first read. Most models of a fit are only read by group."""
+
+    def __init__(self, groups: Sequence[PatchGroup]) -> None:
+        self._groups, self._count = groups, sum(len(group.members) for group in groups)
+
+    @cached_property
+    def _patches(self) -> tuple[Patch, ...]:
+        return patches_of(self._groups) if self._groups else ()
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __iter__(self) -> Iterator[Patch]:
+        return iter(self._patches)
+
+    def __getitem__(self, which: Any) -> Any:
+        return self._patches[which]
 
 
 def homogeneous(points: Floats, weights: Floats | None) -> Floats:

@@ -40,8 +40,9 @@ def keep_heap(fetched: int = 0) -> None:
     libc.madvise(start, end - start, mmap.MADV_HUGEPAGE)
 
     def fetch() -> None:
-        for page in range(start, min(start + fetched, end), 4 * _HUGE_PAGE):
-            libc.madvise(page, 4 * _HUGE_PAGE, _POPULATE)
+        # One at a time, since no other thread can map memory during a call.
+        for page in range(start, min(start + fetched, end), _HUGE_PAGE):
+            libc.madvise(page, _HUGE_PAGE, _POPULATE)
 
     if fetched and core_count() > 1:
         meanwhile(fetch)
