@@ -11,7 +11,7 @@ import breps
 from designed import box, cut, meshed, rod
 from mesh_to_nurbs.core.brep.basis import Basis
 from mesh_to_nurbs.core.brep.primitives import Cylinder
-from mesh_to_nurbs.core.measure.solid_faults import crossing_faces
+from mesh_to_nurbs.core.measure.solid_faults import crossing_faces, folded_faces
 from mesh_to_nurbs.core.measure.solid_piercings import pierced_faces
 from mesh_to_nurbs.core.measure.solid_spans import edge_spans, face_spans
 from mesh_to_nurbs.core.recover.building import build_solid
@@ -140,3 +140,11 @@ def test_the_spans_lie_on_the_faces_and_hold_them(name):
         ways = np.random.default_rng(number).normal(size=(3, 50))
         assert ((corners @ ways).max(axis=(0, 1)) <= (controls @ ways).max(axis=0) + 1e-5).all()
     assert not crossings(solid)
+
+
+@pytest.mark.parametrize(("side", "folded"), [(0.85, False), (0.92, True)])
+def test_a_fold_beyond_a_slanting_edge_does_not_count(side, folded):
+    """The Jacobian is negative only round x = y = 0.8."""
+    pinched = breps.patch_through(lambda u, v: (0.8 + (u - 0.8) * ((u - 0.8) ** 2 + 3 * (v - 0.8) ** 2 - 1e-4), v, 0))
+    face = sheet(SplineSurface(pinched), polygon([(0.75, 0.3), (0.802, 0.3), (0.802, side - 0.1), (0.78, side + 0.07)]))
+    assert list(folded_faces(face)) == ([0] if folded else [])
