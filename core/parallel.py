@@ -8,6 +8,7 @@ import ctypes
 import mmap
 import os
 import pickle
+import select
 import signal
 import sys
 import threading
@@ -60,7 +61,8 @@ def meanwhile(job: Callable[[], Result], is_large: bool = True) -> Callable[[], 
 def apart(job: Callable[[], Result], is_large: bool = True) -> Callable[[], Result]:
     """Do as `meanwhile` does, but in the `second_process` if there is one and it is idle.
 
-    The job and its result are then copied by pickling, so it must change nothing but caches.
+    The job and its result are then copied by pickling, so it must change nothing but caches. The thread that starts it
+    must be the one that waits.
     """
     return (_partner and _partner.start(job)) or meanwhile(job, is_large)
 
@@ -88,7 +90,7 @@ class _Partner:
 
     def __init__(self, prepare: Callable[[], object]) -> None:
         self._memory: Any = mmap.mmap(-1, _LARGEST_MESSAGE)
-        self._is_busy = threading.Lock()
+        self._collect: Callable[[], object] | None = None  # reads the answer to the job in hand
         # Both keep the end that jobs are read from, so that asking a dead partner raises no SIGPIPE.
         (self._asked, self._ask), (self._answered, answer), parent = os.pipe(), os.pipe(), os.getpid()
         self._number = os.fork()
@@ -104,27 +106,26 @@ class _Partner:
 
     def start(self, job: Callable[[], Result]) -> Callable[[], Result] | None:
         """Return the function that waits for the result, or None if the job cannot be taken."""
-        if not self._is_busy.acquire(blocking=False):
+        if threading.current_thread() is not threading.main_thread():
+            return None
+        if self._collect and select.select([self._answered], [], [], 0)[0]:
+            self._collect()
+        if self._collect:
             return None
         try:
             self._put(job)
         except ValueError:  # too large
-            self._is_busy.release()
             return None
         os.write(self._ask, _DONE)
 
         @cache
-        def wait() -> Result:
-            answer = os.read(self._answered, 1)
-            if answer != _DONE:
-                if answer:  # a dead partner stays busy
-                    self._is_busy.release()
-                return job()  # which raises the job's own error here
-            result: Result = self._get()
-            self._is_busy.release()
-            return result
+        def collect() -> list[Result]:
+            if answer := os.read(self._answered, 1):  # a dead partner stays busy
+                self._collect = None
+            return [self._get()] if answer == _DONE else []
 
-        return wait
+        self._collect = collect
+        return cache(lambda: collect()[0] if collect() else job())  # which raises the job's own error here
 
     def end(self) -> None:
         with suppress(OSError):  # it may have been reaped

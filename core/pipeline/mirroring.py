@@ -41,14 +41,15 @@ def find_sector(part: Part, clock: Clock, given: Mirrors | None = None) -> Secto
 
     The `given` planes take the place of those along forced axes, and under `auto` are tried first.
     """
-    settings = part.settings
+    settings, marks = part.settings, part.marks
     method, axes = METHODS[settings.method], forced_axes(vars(settings))
     layout_method = IMPLEMENTATIONS[settings.method]().layout
-    has_marked_features = bool(len(part.marks.sharp) or part.marks.kinds.any())
+    has_marked_features = bool(len(marks.sharp) or marks.kinds.any())
     if axes and method.reads("symmetry"):
         mirrors: Mirrors | None = given or mirrors_along(axes, part.prepared.given_vertices)
     elif settings.symmetry == "auto" and method.finds_symmetry:
-        suits = partial(agrees_with_images, part.marks)
+        is_marked = has_marked_features or len(marks.pinned) or marks.guides
+        suits = partial(agrees_with_images, marks) if is_marked else bool  # marks hold every given vertex
         with clock.stage("prepare"):
             found = apart(partial(find_mirrors, part.mesh, asymmetry_limit(part), suits, given), is_large=False)
         if not has_marked_features:  # they are then the same with any mirrors or none

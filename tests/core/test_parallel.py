@@ -30,6 +30,12 @@ os.sched_getaffinity = lambda _: {0, 1}
 own = os.getpid()
 """
 JOBS = """
+hold, release = os.pipe()
+
+def held():
+    os.read(hold, 1)
+    return os.getpid()
+
 def large():
     return os.getpid(), np.zeros(100 << 20, dtype=np.uint8)
 
@@ -39,8 +45,10 @@ def fatal():
     return "survived"
 
 with second_process(int):
-    first, while_busy = apart(os.getpid), apart(os.getpid)
-    partner = first()
+    first, while_busy = apart(held), apart(os.getpid)
+    os.write(release, b" ")
+    while (partner := apart(os.getpid)()) == own:  # the first answer is put aside once it has come
+        time.sleep(0.01)
     assert partner == first() != own == while_busy()
     try:
         apart(partial(int, "no number"))()
