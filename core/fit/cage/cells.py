@@ -13,6 +13,7 @@ from .nets import Ends
 FINEST_LEVEL = 4
 
 _END_BIT = 1 << 13  # the highest of a name's level
+_NO_NAME = -1 << 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,14 @@ class Cells:
 
     def __or__(self, other: "Cells") -> "Cells":
         return Cells(np.union1d(self.keys, other.keys))
+
+    def __and__(self, other: "Cells") -> "Cells":
+        return Cells(np.intersect1d(self.keys, other.keys, assume_unique=True))
+
+    def renumbered(self, quad_of: Ints) -> "Cells":
+        """Return the cells on a cage in which the quads have these numbers (Q,), or are gone where that is -1."""
+        keys = quad_of[self.keys >> 12] << 12 | self.keys & 4095
+        return Cells(np.sort(keys[keys >= 0]))
 
     def differing_quads(self, other: "Cells") -> Ints:
         """Return the quad of each cell that only one of the two has."""
@@ -96,6 +105,15 @@ def is_end(names: Ints) -> Bools:
 def quad_of(names: Ints) -> Ints:
     """Return a quad on which each of the offsets with these names lies."""
     return names >> 14
+
+
+def renamed(names: Ints, quads: Ints, vertices: Ints) -> Ints:
+    """Return the names in a cage that has these numbers for the quads (Q,) and vertices (V,), or -1 for lost ones.
+
+    A lost unknown gets a name that none has.
+    """
+    numbers = np.concatenate([quads, vertices[::-1]])[np.where(names < 0, names, quad_of(names))]
+    return np.where(numbers < 0, _NO_NAME, np.where(names < 0, -1 - numbers, numbers << 14 | names & (1 << 14) - 1))
 
 
 def _in_sector(base: Ints, cell: Ints, corner: Ints, count: int) -> tuple[Ints, Ints, Ints, Ints]:

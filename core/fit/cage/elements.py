@@ -6,6 +6,7 @@ That has far fewer coefficients than the patch has control points, and each is a
 
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import product
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from ...brep.patch import evaluate_grid
 TO_BEZIER = np.array([[1, 4, 1, 0], [0, 4, 2, 0], [0, 2, 4, 0], [0, 1, 4, 1]]) / 6
 
 _POWERS = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6  # of the functions of a span
+_DENSE_LEVEL = 1  # up to this, one large product is quicker than many small ones
 _CAP_ROWS = 5  # of control points from a corner, that a cap may change
 
 
@@ -55,9 +57,15 @@ class Element:
     def nets(self, coefficients: Floats) -> Floats:
         """Return the patches' nets (P, A, A, K) for the coefficients (P, size, K)."""
         (count, _, width), rows = coefficients.shape, self.cap_rows
+        if self.level <= _DENSE_LEVEL and width == 3:
+            size = basis_of(self.level).size
+            return (coefficients.reshape(count, -1) @ self._into_points).reshape(count, size, size, 3)
         grids = coefficients[:, : self.side**2].reshape(count, self.side, self.side, width)
         nets = evaluate_grid(grids, self._into_net, self._into_net)
-        nets[:, rows[:, None], rows] += coefficients[:, self.side**2 :].reshape(count, len(rows), len(rows), width)
+        changes = coefficients[:, self.side**2 :].reshape(count, len(rows), len(rows), width)
+        halves = slice(len(rows) // 2), slice(-len(rows) // 2, None)
+        for corner in product(halves, repeat=2) if self.is_capped else ():
+            nets[:, *corner] += changes[:, *corner]
         return nets
 
     def on_grid(self, t: Floats, du: int, dv: int) -> Floats:
@@ -95,6 +103,11 @@ class Element:
         spans = 1 << self.level
         inner = [np.pad(TO_BEZIER[1:3], ((0, 0), (span, spans - 1 - span))) for span in range(spans)]
         return np.vstack([np.pad(TO_BEZIER[0], (0, spans - 1)), *inner, np.pad(TO_BEZIER[3], (spans - 1, 0))])
+
+    @cached_property
+    def _into_points(self) -> Floats:
+        """(3 size, 3 A A) all of `nets` as one product."""
+        return np.kron(self.nets(np.eye(self.size)[:, :, None]).reshape(self.size, -1), np.eye(3))
 
     def _factors(self, t: Floats, derivative: int) -> tuple[Floats, Floats]:
         """The functions of one parameter, for the grid and for the caps."""

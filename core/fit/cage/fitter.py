@@ -5,9 +5,9 @@
             + _BENDING f |S''|^2          the thin-plate energy in the quad's own parameters
             + _BENDING g |S'' - h''|^2    the same of the way from home
             + _SHAPE E(S')                the distortion of mesh/distortion.py, with a hinge of rigidity r
-    + w _CURVE integral |S - c|^2 along the curves c, across them
+    + _CURVE integral |S - c|^2 along the curves c, across them
     + _CAP |what the caps change|^2 at the corners of round outlines
-    + the springs of wedges.py
+    + the springs of wedges.py and clearances.py
     + _ANCHOR (|S - a| - slack)^2 for each point a of the mesh that was left behind,
 
 subject to the conditions of `Conformity`. The factor f is the smoothing, and falls where finer unknowns were asked for.
@@ -22,6 +22,7 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array, vstack
 
 from ...arrays import Bools, Floats, Ints, cross, dot, norm, unit
+from ...brep.brep import Brep
 from ...brep.patch import SQUARE
 from ...measure.projection import FRAME
 from ...mesh.columns import as_rows, cross_columns, dot_columns, norm_columns, unit_columns
@@ -29,6 +30,7 @@ from ...mesh.distortion import Distortion, effective_areas, facing_normals, line
 from ...mesh.factorisation import Solve
 from ...mesh.sparse import congruent, gram, scaled_rows, without_rounding
 from ...parallel import meanwhile
+from .clearances import Clearances
 from .conformity import Conformity
 from .exact_samples import ExactSamples
 from .hierarchy import Hierarchy, Window
@@ -48,7 +50,7 @@ _SOFTENING = 8.0  # f falls by this for each level
 _YIELDING = 2.0  # g falls by this for each level
 _SMALL = 12.0  # squares of the slack: a smaller quad resists distortion as if it had this area
 _CAP = 0.3
-_CURVE = 1.0
+_CURVE = 5.0  # or else small quads would spread over the outline of a small hole
 _SMOOTH_CURVE = 0.1  # the outline of a face that is left tangentially is not clear in the mesh
 _CORNER = 0.5
 _ANCHOR = 1.0
@@ -81,6 +83,7 @@ class Weights:
     trust: Floats  # (Q,) in the mesh, as against the quad's own fairness
     pull: Floats  # (Q,) of its anchors
     wedges: Floats  # (4 Q,) as `thin_wedges` gives them
+    has_crossed: Bools  # (Q,) or lies beside one that has
     slack: float  # how far a point of the mesh may be left behind
     folds: tuple[Ints, Floats]  # the quad and uv of each that has been seen, which are sampled from then on
 
@@ -89,7 +92,9 @@ class Weights:
         no_folds = np.empty(0, dtype=np.int64), np.empty((0, 2))
         rigidity, trust, pull = np.ones((3, quads))
         detail, firmness, wedges = np.zeros(quads, np.int64), np.zeros(quads), np.zeros(4 * quads)
-        return cls(detail, np.full(quads, smoothing), firmness, rigidity, trust, pull, wedges, slack, no_folds)
+        return cls(
+            detail, np.full(quads, smoothing), firmness, rigidity, trust, pull, wedges, detail > 0, slack, no_folds
+        )
 
 
 class CageFitter:
@@ -119,14 +124,16 @@ class CageFitter:
         self._curve_rows = space.rows(self._curve_halves // 4, curve_uv)
         is_smooth = (~space.cage.tags.creases & (space.cage.topology.twin >= 0))[self._curve_halves]
         self._curve_weights = np.where(is_smooth, _SMOOTH_CURVE, _CURVE) * lengths
-        self._curve_weights *= (weights.trust / 2.0**weights.detail)[self._curve_halves // 4]
+        self._curve_weights *= 0.5 ** weights.detail[self._curve_halves // 4]
         self._shares = self.samples.weights * trust[quad]
         self._on_free = np.flatnonzero(~is_exact[quad])
         self._exact = ExactSamples(tags.primitives, tags.primitive_of[quad])
         self._is_exact, self._hinges, self._shape_weights = is_exact[quad], *self._against_distortion(is_exact)
 
         wedges = weights.wedges * np.repeat(window.moves, 4)
-        self._wedges = Wedges(space, wedges, weights.slack) if wedges.any() else None
+        self._props: list[Wedges | Clearances] = [Wedges(space, wedges, weights.slack)] if wedges.any() else []
+        if len(crossed := np.flatnonzero(weights.has_crossed & window.moves)):
+            self._props.append(Clearances(space, target.surface, crossed, weights.slack))
 
         is_offset = np.arange(len(start)) >= len(space.cage.is_fixed)
         # Smoothing the surface itself would shrink a whisker to nothing, so mending smooths the way from home.
@@ -183,7 +190,7 @@ class CageFitter:
         homeward = _HOME / np.sqrt(rigidity) * (self._home - points)
         pulls = homeward + normals * (heights + offsets[quad] - dot_columns(homeward, normals))
         springs = [one for one in (self._curve_springs(), self._anchor_springs(anchors)) if one is not None]
-        springs += [self._wedges.springs(self.unknowns)] if self._wedges else []
+        springs += [one.springs(self.unknowns) for one in self._props]
 
         on_samples = _sample_hessian(drag, normals * np.sqrt(shares - drag), shape)
 
@@ -204,6 +211,11 @@ class CageFitter:
     @cached_property
     def _evaluated(self) -> tuple[Floats, Floats]:
         return self._sampler.evaluate(self.unknowns)
+
+    def model(self, earlier: Brep | None = None) -> Brep:
+        """Return the present model, which is quicker with one from an earlier step."""
+        space, unknowns = self.space, self.unknowns
+        return space.moved(earlier, unknowns, self.window.moves) if earlier else space.model(unknowns)
 
     def owners(self) -> Owners:
         """Return which of the window's free samples stands for each point of the mesh."""

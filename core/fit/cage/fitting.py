@@ -14,29 +14,43 @@ from ...measure.inspection import Fit
 from ...symmetry.measuring import with_mirror_faults
 from ..fitting import FitProblem, Fitting
 from ..unfolded import unfolded
+from .carrying import FitState
 from .control_cage import ControlCage, SectorCage, classify_vertices
 from .refinement import CageRefinement
 from .rejoining import rejoin, take_over
 from .target import CageTarget
 
-_MOST_ROUNDS = 9
-
 
 class CageFitting(Fitting):
     def __init__(self, problem: FitProblem, previous: Fitting | None) -> None:
         self._problem = unfolded(problem)
+        self._state: FitState | None = None
+        if isinstance(previous, CageFitting) and self._follows(previous):
+            self._state = previous._state
+
+    def _follows(self, previous: "CageFitting") -> bool:
+        """Whether both fit the same mesh with the same features."""
+        earlier, layout = _layout_of(previous._problem), _layout_of(self._problem)
+        return all(
+            np.array_equal(getattr(earlier, name), getattr(layout, name)) for name in ("target_faces", "segments")
+        )
 
     def finish(self) -> Fit:
         problem, part, layout = self._problem, self._problem.part, _layout_of(self._problem)
         cage, points = _cage_of(layout, layout.tags), layout.vertices[layout.sites]
         if not layout.mirrors:
             target = CageTarget.of(layout, part.marks, problem.volumes)
-            return refine_cage(problem, cage, points, target, problem.limits.rounds)
+            return self._refine(cage, points, target)
         cage = SectorCage.of(cage, layout.mirrors)
         target = CageTarget.of_sector(layout, part.marks, problem.volumes, cage)
-        fit = refine_cage(problem, cage, points[: len(cage.is_fixed)], target, problem.limits.rounds)
+        fit = self._refine(cage, points[: len(cage.is_fixed)], target)
         on_planes = layout.topology.twin[: len(cage.is_sharp)] >= len(cage.is_sharp)
         return with_mirror_faults(fit, layout.mirrors, np.flatnonzero(on_planes))
+
+    def _refine(self, cage: ControlCage, points: Floats, target: CageTarget) -> Fit:
+        limits, refinement = self._problem.limits, CageRefinement(cage, points, target, self._problem, self._state)
+        fit, self._state = refinement.run(limits.rounds, limits.idle_rounds_while_invalid)
+        return fit
 
     @staticmethod
     def adjust(problem: FitProblem, stored: Brep, edited: Mapping[int, Patch], refit: tuple[int, ...]) -> Fit:
@@ -51,9 +65,7 @@ class CageFitting(Fitting):
 
 def refine_cage(problem: FitProblem, cage: ControlCage, points: Floats, target: CageTarget, rounds: int) -> Fit:
     """Fit a cage from these control points (C, 3), with at most that many rounds of mending."""
-    return CageRefinement(cage, points, target, problem).run(
-        min(rounds, _MOST_ROUNDS), problem.limits.idle_rounds_while_invalid
-    )
+    return CageRefinement(cage, points, target, problem).run(rounds, problem.limits.idle_rounds_while_invalid)[0]
 
 
 def _layout_of(problem: FitProblem) -> CageLayout:

@@ -14,7 +14,7 @@ from scipy.sparse import csr_array, diags_array, kron
 
 from ...arrays import Bools, Floats, Ints, dot
 from ...brep.brep import Brep
-from ...brep.patch import Patch, PatchGroup, patches_of
+from ...brep.patch import GroupedPatches, Patch, PatchGroup, patches_of
 from ...brep.primitives import Plane
 from ...mesh.sparse import along_diagonal, sparse_identity, without_rounding
 from ...symmetry.measuring import SectorBrep
@@ -24,6 +24,7 @@ from .elements import Element, basis_of, element_of
 from .ghosts import Ghosts
 
 _MIRROR_RIDGE = 0.3
+_FEW = 0.4  # of the quads, that are quicker to pick out than to work out with all others
 
 
 class Kind(NamedTuple):
@@ -129,12 +130,18 @@ class Hierarchy:
 
     def nets(self, unknowns: Floats) -> Floats:
         """Return the control points (N, 3) of these unknowns."""
-        coefficients, nets = self.coefficients(unknowns), np.empty((len(self.owners), 3))
-        groups = {group.u: group for group in self._grouped(nets)}
-        for element, quads, rows in self.kinds:
-            group, own = groups[basis_of(element.level)], coefficients[rows].reshape(len(quads), -1, 3)
-            group.points[np.searchsorted(group.members, quads)] = element.nets(own)
+        nets = np.empty((len(self.owners), 3))
+        self._fill(nets, self.coefficients(unknowns), np.ones(len(self.levels), dtype=bool))
         return nets
+
+    def _fill(self, nets: Floats, coefficients: Floats, chosen: Bools) -> None:
+        """Overwrite the nets of the chosen quads (Q,), whose coefficients lie end to end."""
+        groups, start = {group.u: group for group in self._grouped(nets)}, 0
+        for element, quads, _ in self.kinds:
+            if len(quads := quads[chosen[quads]]):
+                group = groups[basis_of(element.level)]
+                own = coefficients[start : (start := start + len(quads) * element.size)].reshape(len(quads), -1, 3)
+                group.points[np.searchsorted(group.members, quads)] = element.nets(own)
 
     def on_unknowns(self, rows: csr_array) -> csr_array:
         """Return the matrix that does to the unknowns what these rows do to the coefficients."""
@@ -160,6 +167,12 @@ class Hierarchy:
         """Return the unknowns that move these quads (Q,), with every quad that they move."""
         return self.moved_by(self.moving(quads))
 
+    def narrow_window(self, quads: Bools) -> "Window":
+        """Return the same, but of the cage's own vertices only the corners of these quads are free."""
+        is_free = self.moving(quads) & (self.names >= 0)
+        is_free[self.cage.topology.quads[quads]] = True
+        return self.moved_by(is_free)
+
     def moved_by(self, unknowns: Bools) -> "Window":
         """Return these unknowns (K,), or those that they are ghosts of, with every quad that they move."""
         is_free = is_moved = unknowns
@@ -181,12 +194,22 @@ class Hierarchy:
 
     def model(self, unknowns: Floats) -> Brep:
         """Return the model of these unknowns, with the patches of planes exactly in them."""
-        nets, tags = self.nets(unknowns), self.cage.tags
+        return self._model_of(self.nets(unknowns))
+
+    def moved(self, model: Brep, unknowns: Floats, quads: Bools) -> Brep:
+        """Return `model(unknowns)`, from a model in this space that differs from it only on these quads (Q,)."""
+        if quads.mean() > _FEW:
+            return self.model(unknowns)
+        nets = np.concatenate([group.points.reshape(-1, 3) for group in model.groups])
+        self._fill(nets, self.stencils[self.rows_of(quads)] @ (self.vertices @ unknowns), quads)
+        return self._model_of(nets)
+
+    def _model_of(self, nets: Floats) -> Brep:
         rows, points, axes = self._on_planes
         flat = nets.take(rows, axis=0)
         nets[rows] = flat - dot(flat - points, axes)[:, None] * axes
         groups = self._grouped(nets)
-        parts = patches_of(groups), self.cage.topology, tags
+        parts = GroupedPatches(groups), self.cage.topology, self.cage.tags
         return (SectorBrep(*parts, apex=self.ghosts.mirrors.point) if self.ghosts else Brep(*parts)).grouped_as(groups)
 
     def _grouped(self, nets: Floats) -> tuple[PatchGroup, ...]:

@@ -62,6 +62,7 @@ class Mending:
             trust=np.where(is_near, np.maximum(weights.trust / _FACTOR, _LEAST_TRUST), weights.trust),
             firmness=np.where(is_near_free, firmer, weights.firmness) * ~is_smoothed,
             smoothing=np.where(is_smoothed, smoother, weights.smoothing),
+            has_crossed=weights.has_crossed | cage.topology.touching(fit.crossing.ravel()),
             folds=(np.r_[weights.folds[0], fit.folded[rows]], np.r_[weights.folds[1], fit.fold_uv[rows]]),
         )
 

@@ -26,6 +26,16 @@ class Owners:
     def __init__(self, surface: FacingPoints, quad: Ints, uv: Floats, points: Floats, faces: Ints) -> None:
         self._surface, self._quad, self._uv, self._points, self._faces = surface, quad, uv, points, faces
 
+    def with_earlier(self, earlier: "Owners", quad_of: Ints) -> "Owners":
+        """Return these samples with those of another cage, whose quads now have these numbers (Q,), or -1."""
+        quad = quad_of[earlier._quad]
+        pairs = zip(
+            (self._quad, self._uv, self._points, self._faces),
+            (quad, earlier._uv, earlier._points, earlier._faces),
+            strict=True,
+        )
+        return Owners(self._surface, *(np.concatenate([own, other[quad >= 0]]) for own, other in pairs))
+
     def reassign(self, brep: Brep, pairs: Deviations, rows: Ints) -> None:
         """Overwrite the model's side of these rows by the nearest point from their owners on, if that is elsewhere."""
         if not (len(rows) and len(self._faces)):

@@ -13,6 +13,7 @@ from ...measure.inspection import KEPT_VOLUME, Fit, Inspector, no_patches
 from ...measure.projection import invert_points
 from ..fitting import FitProblem
 from .assembly import build_hierarchy
+from .carrying import Carried, FitState
 from .cells import FINEST_LEVEL, Cells
 from .conformity import outline_cells
 from .control_cage import ControlCage
@@ -36,6 +37,7 @@ _AIM = 0.985 / SEARCH_MARGIN
 
 _MOST_PULL = 27.0  # anchors that pull harder crumple what they cannot reach
 _FIRST_STEPS, _STEPS = 4, 3
+_MOST_ROUNDS = 9
 _OPENING_ROUNDS = 3  # in which finer unknowns may well make more faults
 _CRUSHED_ROUNDS = 2
 _SAMPLE_WORK = 2.0  # of a sample in a step, where one of the patch fitter's is 1
@@ -55,9 +57,18 @@ class _Candidate(NamedTuple):
 
 
 class CageRefinement:
-    """The fit of one cage, which starts from its vertices alone."""
+    """The fit of one cage, which starts from its vertices, and where it is the same from an `earlier` fit."""
 
-    def __init__(self, cage: ControlCage, points: Floats, target: CageTarget, problem: FitProblem) -> None:
+    def __init__(
+        self,
+        cage: ControlCage,
+        points: Floats,
+        target: CageTarget,
+        problem: FitProblem,
+        earlier: FitState | None = None,
+    ) -> None:
+        carried = earlier and Carried(earlier, cage, points)
+        cage, self._points = carried.cage if carried else cage, points
         meter, tolerance, smoothing = problem.meter, problem.part.target_tolerance, problem.part.settings.smoothing
         self._cage, self._target, self._meter, self._tolerance = cage, target, meter, tolerance
         self._aim, self._crushed = _AIM * tolerance, CrushedPatches()
@@ -68,20 +79,28 @@ class CageRefinement:
         detailed = np.flatnonzero(target.levels)
         self._cells = Cells.at(*_all_over(detailed), np.repeat(target.levels[detailed], 16))
         self._outline_cells = outline_cells(cage)
-        self._weights = replace(Weights.even(quads, smoothing, _SLACK * tolerance), detail=self._cells.reach(cage))
-        self._offsets, self._watched = np.zeros(quads), Deviations.none()
-        self._cones = np.zeros(quads)  # the volume over each quad
+        self._weights = Weights.even(quads, smoothing, _SLACK * tolerance)
+        # A tiny quad resists distortion as if it were larger, so its anchors must pull harder from the start.
+        self._weights.pull[:] = (tolerance**2 / target.side_lengths[:, :2].prod(axis=1)).clip(1, _MOST_PULL / 3)
+        self._offsets, self._watched, self._is_new = np.zeros(quads), Deviations.none(), np.ones(quads, dtype=bool)
+        if carried:
+            self._cells, self._outline_cells = self._cells | carried.cells, self._outline_cells | carried.all_cells
+            self._weights, self._offsets = carried.weights(self._weights), carried.offsets()
+            self._is_new = cage.topology.touching(carried.is_new)
+        self._cones = np.full(quads, np.nan)  # the volume over each quad
         space = build_hierarchy(cage, self._cells | self._outline_cells)
         self._home = space.without_offsets(points)
-        self._weights = replace(self._weights, wedges=thin_wedges(space, target, self._home))
+        wedges = thin_wedges(space, target, self._home)
+        self._weights = replace(self._weights, detail=self._cells.reach(cage), wedges=wedges)
         self._mending = Mending(target.may_soften)
         self._inspector = Inspector(meter, tolerance, quads)
-        self._fitter = CageFitter(space, space.window(np.ones(quads, bool)), target, self._weights, *[self._home] * 2)
+        start, window = carried.start(space, self._home) if carried else (self._home, space.window(self._is_new))
+        self._fitter = CageFitter(space, window, target, self._weights, start, self._home)
         self._step(_FIRST_STEPS)
-        self._owners = self._fitter.owners()
+        self._owners = carried.owners(self._fitter.owners()) if carried else self._fitter.owners()
 
-    def run(self, rounds: int, idle_rounds: int) -> Fit:
-        """Return the best model that the work of that many rounds over all quads finds.
+    def run(self, rounds: int, idle_rounds: int) -> tuple[Fit, FitState]:
+        """Return the best model that the work of that many rounds over all quads finds, and the state behind it.
 
         Each round fits again only the quads round the trouble, and counts by their share.
         """
@@ -91,7 +110,7 @@ class CageRefinement:
         for number in count():
             is_done = not any(latest.fit.score(self._tolerance / SEARCH_MARGIN)) and (number or latest.polished)
             is_stuck = idle >= (1 if latest.fit.is_widely_invalid else idle_rounds)
-            if is_done or is_stuck or work >= rounds or self._work.is_spent:
+            if is_done or is_stuck or work >= min(rounds, _MOST_ROUNDS) or self._work.is_spent:
                 break
             latest = self._round(latest, number)
             share = max(self._fitter.window.moves.mean(), _LEAST_WORK)
@@ -101,13 +120,16 @@ class CageRefinement:
             if not number or (latest.polished and not best.polished):
                 best, idle = latest, 0.0
             elif latest.fit.score(self._aim) < best.fit.score(self._aim):
-                best, idle = latest, 0.0 if latest.fit.fault_count <= _PROGRESS * best.fit.fault_count else idle
+                best, idle = latest, 0.0 if _is_clear_gain(latest.fit, best.fit, self._aim) else idle
         if not work:
             best = best._replace(fit=self._inspector.with_crossings(best.fit))
         fit = (best if best.polished else self._polish(best, best.rough)).fit
         tags = fit.brep.tags
         halves = np.flatnonzero(tags.creases & ~given_creases & ~tags.inside_faces(fit.brep.topology))
-        return replace(fit, kinks=fit.brep.evaluate(halves // 4, along_sides(halves, np.full(len(halves), 0.5)))[0])
+        kinks = fit.brep.evaluate(halves // 4, along_sides(halves, np.full(len(halves), 0.5)))[0]
+        cells = self._cells & best.rough.space.cells
+        state = FitState(self._points, best.rough, cells, self._weights, self._offsets, self._owners)
+        return replace(fit, kinks=kinks), state
 
     def _round(self, latest: _Candidate, number: int) -> _Candidate:
         # Mending a crushed patch may well fold it, so after the first rounds that waits for a model to fall back on.
@@ -145,10 +167,11 @@ class CageRefinement:
     def _step(self, steps: int) -> None:
         is_whole = bool(self._fitter.window.moves.all())
         self._work.spend(_SAMPLE_WORK * steps * len(self._fitter.samples.quad) + _QUAD_WORK * len(self._offsets))
+        model = None
         for step in range(1, steps + 1):
             self._fitter.step(anchors := self._anchors(), self._offsets)
             if step == steps or len(anchors.quad):
-                self._brep = self._fitter.space.model(self._fitter.unknowns)
+                self._brep = model = self._fitter.model(model)
                 self._follow()
             if is_whole or step == steps:
                 self._keep_volume(is_whole, is_last=step == steps)
@@ -159,6 +182,7 @@ class CageRefinement:
         moves, ghosts = self._fitter.window.moves, self._fitter.space.ghosts
         apex = ghosts.mirrors.point if ghosts else np.zeros(3)
         if is_last:
+            moves = moves | np.isnan(self._cones)
             self._cones[moves] = self._brep.cone_volumes(apex, self._brep.groups_among(np.flatnonzero(moves)))[moves]
         else:
             self._cones = self._fitter.cone_volumes(apex)
@@ -208,7 +232,8 @@ class CageRefinement:
 
     def _refine(self, latest: _Candidate, is_first: bool) -> None:
         fit = latest.fit
-        far = self._watched[self._watched.distance > (_FIRST_REFINED if is_first else _REFINED) * self._tolerance]
+        limits = np.where(self._is_new & is_first, _FIRST_REFINED, _REFINED) * self._tolerance
+        far = self._watched[self._watched.distance > limits[self._watched.patch]]
         level = self._cells.level_at(far.patch, far.uv) + 1 + is_first * (far.distance > _FAR * self._tolerance)
         self._cells |= Cells.at(far.patch, far.uv, np.minimum(level, self._finest[far.patch]))
         self._weights.pull[far.patch] = np.minimum(self._weights.pull[far.patch] * (1 if is_first else 3), _MOST_PULL)
@@ -224,7 +249,9 @@ class CageRefinement:
         self._home = space.adopt(old.space, self._home)
         trouble = np.concatenate([far.patch, quad, fit.invalid, fit.inexact, fit.crumpled])
         is_near = self._cage.topology.touching(trouble) | (space.levels != old.space.levels)
-        window = space.window(is_near | (abs(self._volume_error) > 0.75 * KEPT_VOLUME) | (not len(trouble)))
+        is_near |= (abs(self._volume_error) > 0.75 * KEPT_VOLUME) | (not len(trouble))
+        # The first round has so many places that wide windows would cover the part.
+        window = space.narrow_window(is_near) if is_first else space.window(is_near)
         start = space.adopt(old.space, old.unknowns)
         # A crumpled surface is a local minimum, so it starts afresh, from a cage that is itself made rounder.
         is_crumpled = self._mending.is_persistent & (self._cage.tags.primitive_of < 0) & (self._weights.firmness > 0)
@@ -234,12 +261,19 @@ class CageRefinement:
             start = np.where(space.window(is_crumpled).is_free[:, None], self._home, start)
         self._fitter = CageFitter(space, window, self._target, self._weights, start, self._home)
         if is_crumpled.any():
-            self._brep = space.model(self._fitter.unknowns)
+            self._brep = self._fitter.model()
             self._follow()
 
 
 def _holds(fit: Fit, tolerance: float) -> bool:
     return not any(fit.score(tolerance)._replace(crumpled=0))
+
+
+def _is_clear_gain(fit: Fit, before: Fit, tolerance: float) -> bool:
+    now, then = fit.score(tolerance), before.score(tolerance)
+    if then.faults:
+        return now.faults <= _PROGRESS * then.faults
+    return now.beyond_tolerance <= _PROGRESS * then.beyond_tolerance
 
 
 def _can_be_met(cage: ControlCage, deviations: Deviations) -> Bools:

@@ -14,7 +14,7 @@ from .samples import along_sides
 from .springs import Springs
 from .target import CageTarget
 
-_THIN = -0.3  # the cosine between the two normals, under which the fit might shut a wedge
+_THIN = 0.6  # the cosine between the two normals, under which the fit might shut a wedge
 _ALONG = np.array([0.1, 0.5, 0.9])
 _INWARD = np.array([0.2, 1.0])  # of a quad
 _OPENING = 0.35  # the thickness that is asked for, as a share of the distance from the edge
@@ -23,7 +23,7 @@ _STIFFNESS = 0.2
 
 
 def thin_wedges(space: Hierarchy, target: CageTarget, home: Floats) -> Floats:
-    """Return (4 Q,) -1 for the free side of a thin wedge of material, 1 for that of a thin gap, and 0 for others."""
+    """Return (4 Q,) -1 for the free side of a wedge of material, 1 for that of a gap, and 0 for others."""
     topology, tags = space.cage.topology, space.cage.tags
     halves = np.flatnonzero(tags.creases & (np.repeat(tags.primitive_of, 4) < 0) & (tags.beyond(topology) >= 0))
     sides = np.zeros(len(topology.twin))
@@ -56,9 +56,7 @@ class Wedges:
         normals, heights = self._exact.measure(as_columns(inner))
         thickness = self._sides * (self._exact.measure(as_columns(edge))[1] - heights)
         wanted = np.minimum(_OPENING * norm(inner - edge), self._thickest)
-        # One that is only just slack stays on, so that the next step does not shut the wedge again.
-        stiffness = self._stiffness * (3 - 2 * thickness / (wanted + 1e-12)).clip(0, 1)
-        return Springs(self._rows, as_rows(self._sides * normals), stiffness, (wanted - thickness).clip(0))
+        return Springs.one_sided(self._rows, as_rows(self._sides * normals), self._stiffness, thickness, wanted)
 
 
 def _inside(halves: Ints, along: Floats, inward: Floats | float) -> Floats:

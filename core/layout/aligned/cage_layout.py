@@ -63,7 +63,7 @@ def make_layout(
     cage: QuadCage, relaxed: SlidingCage, network: CurveNetwork, features: Features, marks: CheckedMarks, cells: int
 ) -> CageLayout:
     """Gather what the fit needs. `features` are on the mesh before it was remeshed."""
-    mesh, points = network.features.mesh, relaxed.points
+    mesh, points = network.features.mesh, cage.vertices
     topology, edges = QuadTopology.from_quads(cage.quads), cage.curve_edge.ravel()
     creases = (edges >= 0) & network.features.is_crease[edges] & (topology.twin >= 0)
     tags = FaceTags(features.primitives, cage.primitive_of, creases)
@@ -73,7 +73,7 @@ def make_layout(
 
     side = norm(points[cage.quads] - points[np.roll(cage.quads, 1, axis=1)]).mean()
     steps = int(np.clip(np.rint(side / _SQUARE), 2, 8))
-    vertices, faces, uv = _triangulate(topology, relaxed, steps)
+    vertices, faces, uv = _triangulate(topology, points, relaxed, steps)
     target_vertices, target_faces = cut_along(features.mesh, features.is_crease)
     piece = np.zeros(topology.shell_of.max() + 1, dtype=np.int64)
     piece[topology.shell_of] = mesh.piece_of[relaxed.inner_faces]
@@ -128,7 +128,7 @@ def _piece_volumes(features: Features, network: CurveNetwork) -> Floats:
     return np.bincount(given.piece_of, flux)[cKDTree(described[0]).query(described[1])[1]]
 
 
-def _triangulate(topology: QuadTopology, cage: SlidingCage, steps: int) -> tuple[Floats, Ints, Floats]:
+def _triangulate(topology: QuadTopology, points: Floats, cage: SlidingCage, steps: int) -> tuple[Floats, Ints, Floats]:
     """Vertices, faces and their uv. Neighbouring grids share their vertices, and the cage's come first."""
     count = len(cage.quads)
     along, inner = np.arange(steps - 1), (steps - 1) ** 2
@@ -146,9 +146,9 @@ def _triangulate(topology: QuadTopology, cage: SlidingCage, steps: int) -> tuple
     shares = np.einsum("ca,cb->abc", np.stack([1 - t, t, t, 1 - t]), np.stack([1 - t, 1 - t, t, t])).reshape(-1, 4)
     place = np.empty(numbers.max() + 1, dtype=np.int64)
     place[numbers.ravel()] = np.arange(numbers.size)
-    quad, place = np.divmod(place[len(cage.points) :], len(shares))
-    between = sparse_rows(cage.quads.take(quad, axis=0), shares.take(place, axis=0), len(cage.points)) @ cage.points
-    vertices = np.concatenate([cage.points, cage.onto_mesh(between, quad)])
+    quad, place = np.divmod(place[len(points) :], len(shares))
+    between = sparse_rows(cage.quads.take(quad, axis=0), shares.take(place, axis=0), len(points)) @ points
+    vertices = np.concatenate([points, cage.onto_mesh(between, quad)])
     at = np.indices((steps, steps)).reshape(2, -1).T[:, None] + CORNERS[[0, 1, 2, 0, 2, 3]]
     return (
         vertices,

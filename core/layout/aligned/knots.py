@@ -67,13 +67,13 @@ def _disk_round(cage: QuadCage, valence: Ints, vertices: Bools, is_held: Bools) 
         is_notch, is_rim = vertices & (outer == 1), vertices & (outer > 0)
         if not is_rim.any():
             break
-        if not is_notch.any() and len(ring := _ring_round(cage.quads[knot])) >= 4 * _SMALLEST_GRID:
+        if not is_notch.any() and len(ring := ring_round(cage.quads[knot])) >= 4 * _SMALLEST_GRID:
             return knot, ring
         vertices[cage.quads[touches(cage.quads, is_notch if is_notch.any() else is_rim)]] = True
     return None
 
 
-def _ring_round(quads: Ints) -> Ints:
+def ring_round(quads: Ints) -> Ints:
     """The vertices of their outline, counter-clockwise, or none if the quads are no disk."""
     halves = set(zip(*(ends.tolist() for ends in half_edges(quads)), strict=True))
     outline = sorted((start, end) for start, end in halves if (end, start) not in halves)

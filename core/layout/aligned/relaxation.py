@@ -37,8 +37,8 @@ _WIDEST_TURN = 1.0  # radians; a side that turns further is drawn shorter
 _NEXT, _BEFORE = [1, 2, 3, 0], [3, 0, 1, 2]
 
 
-def relax_cage(cage: QuadCage, field: CrossField, ground: Ground) -> SlidingCage:
-    """Return the cage with its vertices on the mesh. Those on curves slide along them, and corners stay."""
+def relax_cage(cage: QuadCage, field: CrossField, ground: Ground, is_held: Bools) -> SlidingCage:
+    """Return the cage with its vertices on the mesh. Those on curves slide along them. Corners and held ones stay."""
     sliding, corners = SlidingCage(cage, ground), cage.quads.T.copy()
     start, valence = corners.ravel(), np.bincount(corners.ravel())
     alignment = _ALIGNMENT * ((valence == 4) | ~sliding.is_free)[corners].all(axis=0)
@@ -56,7 +56,7 @@ def relax_cage(cage: QuadCage, field: CrossField, ground: Ground) -> SlidingCage
         weights = 1 / lengths**2
         laplacian = to_ends @ scaled_rows(differences, weights.ravel())
         stiffness = laplacian.diagonal()
-        holding = _DAMPING + 1e3 * cage.is_corner + norm_columns(ridges.reshape(9, -1))
+        holding = _DAMPING + 1e3 * (cage.is_corner | is_held) + norm_columns(ridges.reshape(9, -1))
         laplacian.setdiag((1 + holding) * stiffness)
         solve = factorise(laplacian, small_blocks=True)
         reach = 0.5 * np.bincount(start, lengths.ravel()) / valence
@@ -75,6 +75,7 @@ def relax_cage(cage: QuadCage, field: CrossField, ground: Ground) -> SlidingCage
     for rings in _SPREAD_RINGS:
         if not _spread_rows(sliding, corners, cage.primitive_of >= 0, rings):
             break
+    sliding.points[is_held] = cage.vertices[is_held]
     return sliding
 
 

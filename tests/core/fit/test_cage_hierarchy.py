@@ -14,6 +14,7 @@ from mesh_to_nurbs.core.brep.primitives import Cylinder, Plane
 from mesh_to_nurbs.core.brep.topology import QuadTopology
 from mesh_to_nurbs.core.fit.cage.assembly import build_hierarchy
 from mesh_to_nurbs.core.fit.cage.cells import NO_CELLS, Cells, is_end
+from mesh_to_nurbs.core.fit.cage.clearances import Clearances
 from mesh_to_nurbs.core.fit.cage.conformity import NO_PINS, Conformity
 from mesh_to_nurbs.core.fit.cage.control_cage import classify_vertices
 from mesh_to_nurbs.core.fit.cage.crushed import crushed_patches
@@ -141,6 +142,28 @@ def test_a_wedge_of_material_is_pushed_open_only_while_it_is_thin(thickness, is_
     forces = springs.forces(springs.wanted)
     assert (forces[4:, 2] < 0).all() == is_pushed
     assert not forces[2:4].any()
+
+
+@pytest.mark.parametrize("thickness", [-0.0003, 0.0003, 0.0015])
+def test_the_sides_of_a_wall_are_parted_the_way_that_the_mesh_has_them(thickness):
+    plate = (POINTS - POINTS.mean(axis=0)) * [0.05, 0.05, 0.0015]
+    is_middle = norm(plate[:, :2]) < 0.02
+    points = np.where(is_middle[:, None], plate * [1, 1, thickness / 0.0015], plate)
+    space = build_hierarchy(classify_vertices(TOPOLOGY, FaceTags.none(COUNT), ANGLES, is_middle & False), NO_CELLS)
+    quads = np.flatnonzero(is_middle[TOPOLOGY.quads].all(axis=1))
+    springs = Clearances(space, FacingPoints(plate, TRIANGLES), quads, 0.0035).springs(points)
+    outward = (springs.forces(springs.wanted)[:, 2] * np.sign(plate[:, 2]))[is_middle]
+    assert (outward > 0).all() if thickness < 0.0007 else not outward.any()
+
+
+def test_a_model_is_the_same_when_only_the_moved_patches_are_worked_out():
+    space = build_hierarchy(with_a_round_tile(), Cells.at(np.array([0]), np.full((1, 2), 0.5), np.array([2])))
+    unknowns, window = space.without_offsets(POINTS), space.narrow_window(np.arange(COUNT) == 0)
+    moved = unknowns + window.is_free[:, None] * np.random.default_rng(0).normal(0, 0.01, unknowns.shape)
+    assert 0 < window.moves.mean() < 0.2
+    patches = space.moved(space.model(unknowns), moved, window.moves).patches
+    for one, other in zip(patches, space.model(moved).patches, strict=True):
+        assert one.points == pytest.approx(other.points, abs=1e-14)
 
 
 def test_a_point_of_the_mesh_pulls_on_its_own_piece_although_another_is_nearer():
