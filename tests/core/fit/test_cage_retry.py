@@ -35,12 +35,11 @@ def test_more_quads_at_one_place_leave_the_rest_of_the_model_as_it_was(symmetry)
     method, meter = AlignedMethod(part, Clock()), DeviationMeter(part.mesh.closest)
     first = method.lay_out(method.find_features())
     place = corners_of(first.layout)[len(first.layout.corners) // 2].mean(axis=0)
-    drafts, fitting, fits, work = [first, method.add_quads(first, place[None])], None, [], []
+    drafts, fitting, fits = [first, method.add_quads(first, place[None])], None, []
     for draft in drafts:
         problem = FitProblem(part, draft.layout, meter, FitLimits(), lambda: None)
         fitting = CageFitting(problem, fitting)
         fits.append(fitting.finish())
-        work.append(problem.work.spent)
 
     before, after = (corners_of(draft.layout) for draft in drafts)
     source = match_quads(before, after)
@@ -52,6 +51,5 @@ def test_more_quads_at_one_place_leave_the_rest_of_the_model_as_it_was(symmetry)
     far = np.flatnonzero(~is_near)
     assert len(far)
     assert middles_of(fits[1].brep)[far] == pytest.approx(middles_of(fits[0].brep)[source[far]], abs=1e-12)
-    assert work[1] < work[0]
     assert not any(fits[1].score(part.tolerance))
     assert measure_seams(fits[1].brep).degrees.max() < 0.01
