@@ -1,12 +1,12 @@
 """The volume that a model should enclose."""
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ..arrays import Floats, dot
 from ..layout.part import Part
 from ..layout.stages import Layout
-from ..mesh.geometry import area_vectors
+from ..mesh.geometry import centroids
+from ..mesh.trees import nearest, quick_tree
 
 
 def target_volumes(part: Part, layout: Layout) -> Floats:
@@ -29,15 +29,16 @@ def sag_volumes(part: Part, layout: Layout) -> Floats:
     if all(primitive.is_flat for primitive in tags.primitives):
         return volumes
     mesh = part.mesh  # the layout's own faces are pieces of facets, whose corners have sagged too
-    corners = mesh.vertices[mesh.faces]
-    vectors = area_vectors(mesh.vertices, mesh.faces)
-    pieces = cKDTree(layout.vertices[layout.faces].mean(axis=1), balanced_tree=False)
-    quad_of = layout.labels[pieces.query(corners.mean(axis=1))[1]]
+    pieces = quick_tree(centroids(layout.vertices, layout.faces))
+    quad_of = layout.labels[nearest(pieces, centroids(mesh.vertices, mesh.faces))[1]]
+    primitive_of = tags.primitive_of[quad_of]
     for number, primitive in enumerate(tags.primitives):
-        rows = np.flatnonzero(tags.primitive_of[quad_of] == number)
-        own = corners[rows]
+        if primitive.is_flat:
+            continue
+        rows = np.flatnonzero(primitive_of == number)
+        own = mesh.vertices[mesh.faces[rows]]
         middles = (own + np.roll(own, 1, axis=1)) / 2
         sag = (primitive.signed_distance(own) - primitive.signed_distance(middles)).mean(axis=1)
-        areas = dot(primitive.normals(own.mean(axis=1)), vectors[rows])
+        areas = dot(primitive.normals(own.mean(axis=1)), mesh.normals[rows])
         volumes += np.bincount(quad_of[rows], sag * areas, len(volumes))
     return volumes

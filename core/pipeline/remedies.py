@@ -154,8 +154,8 @@ def _before_fallback(history: list[Trial], budget: Budget) -> Iterator[Remedy]:
             has_budget = len(fits) < budget.fits_before_fallback
             places = last.outcome.fault_places
             if len(trouble) and has_budget and places <= max(_FEW_PLACES, _PLACES_A_QUAD * last.outcome.patches):
-                if (len(fits) > 1 or places > _FEW_PLACES) and last.outcome.faults_are_at_features:
-                    yield Remedy(Step.DROP_MINOR_NEAR, last.outcome.faults)
+                if len(fits) > 1 or places > _FEW_PLACES:
+                    yield Remedy(Step.DROP_MINOR_NEAR, last.outcome.faults if len(last.outcome.faults) else trouble)
                 yield Remedy(Step.ADD_QUADS, trouble)
             if len(trouble) or last.outcome.misses_volume:
                 yield Remedy(Step.FALL_BACK)

@@ -137,6 +137,14 @@ def test_a_method_with_a_fallback_mends_in_place_before_it_gives_way():
     assert changes(play(lambda *_: None, budget)) == []
 
 
+def test_a_minor_feature_gives_way_where_more_quads_do_not_reach_the_tolerance():
+    def missed(step, history):
+        if step is Step.FINISH_FIT and not count(history, Step.DROP_MINOR_NEAR):
+            return Fitted(misses=np.zeros((1, 3)), has_features=True)
+
+    assert changes(play(missed, Budget(fits_before_fallback=3))) == [Step.ADD_QUADS, Step.DROP_MINOR_NEAR]
+
+
 def test_the_fallback_is_taken_once():
     steps = play(lambda step, _: folded() if step is Step.FINISH_FIT else None, Budget(fits_before_fallback=3))
     assert steps.count(Step.FALL_BACK) == 1

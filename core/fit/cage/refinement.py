@@ -200,7 +200,6 @@ class CageRefinement:
         is_followed = self._watched.from_mesh & self._inspector.has_changed[self._watched.patch]
         kept, again = self._watched[~is_followed], self._meter.to_model(brep, self._watched.mesh_point[is_followed])
         near = Deviations.joined(deviations[deviations.distance > _WATCHED * self._tolerance], kept, again)
-        near = near[_can_be_met(self._cage, near)]
         is_left = near.from_mesh & (near.distance > self._weights.slack)
         self._owners.reassign(brep, near, np.flatnonzero(is_left & (self._cage.tags.primitive_of[near.patch] < 0)))
         self._watched = near[_worst_in_squares(near, np.full(len(near.patch), _WATCHED_ACROSS))]
@@ -219,7 +218,7 @@ class CageRefinement:
 
     def _anchors(self) -> Anchors:
         near = self._watched[self._fitter.window.moves[self._watched.patch]]
-        near = near[near.distance > 0.7 * self._weights.slack]
+        near = near[(near.distance > 0.7 * self._weights.slack) & _can_be_met(self._cage, near)]
         near = near[_worst_in_squares(near, 3 << self._weights.detail[near.patch])]
         return Anchors(near.patch, near.uv, near.mesh_point)
 
@@ -277,7 +276,10 @@ def _is_clear_gain(fit: Fit, before: Fit, tolerance: float) -> bool:
 
 
 def _can_be_met(cage: ControlCage, deviations: Deviations) -> Bools:
-    """Of an exact face only the outline can move. A pull on its inside would merely fold its quads."""
+    """Of an exact face only the outline can move. A pull on its inside would merely fold its quads.
+
+    A patch that stands off its primitive gets finer unknowns instead.
+    """
     u, v = deviations.uv.T
     is_beside = np.column_stack([v, 1 - u, 1 - v, u]) < _ON_OUTLINE
     on_outline = (is_beside & cage.is_sharp.reshape(-1, 4)[deviations.patch]).any(axis=1)
