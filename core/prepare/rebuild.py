@@ -15,11 +15,14 @@ from ..errors import MeshError
 from ..mesh.closest import ClosestPoints
 from ..mesh.connectivity import components
 from ..mesh.dual_marching_cubes import contour
+from ..mesh.frames import frame
 from ..mesh.geometry import centroids
+from ..mesh.self_intersections import overlapping_boxes
 from ..mesh.split import split_half_edges
 from ..mesh.triangle_mesh import TriangleMesh
 from .log import Log
 from .rays import SKEW, ray_hits
+from .self_intersections import undo_new_intersections
 
 MOST_VOXELS_ALONG = 256
 MOST_VOXELS = 2_000_000
@@ -30,7 +33,7 @@ THINNEST = 0.2  # half the thickness of what counts as material
 _LONGEST_EDGE = 2.0
 _MARGIN = 4
 _OFF_THE_GRID = 1e-7 * SKEW  # so that no column of voxels meets an edge exactly
-_BESIDE = 1e-3  # of a triangle's own size: a point so near is on one side of it and of no other
+_BESIDE = 1e-8  # of the longest side: a point so near a triangle is beyond no other
 
 
 class NothingEnclosed(MeshError):
@@ -76,10 +79,11 @@ def rebuild_from_voxels(soup: TriangleMesh, log: Log, is_asked: bool) -> tuple[T
         raise NothingEnclosed(
             "The mesh encloses nothing thicker than a voxel: close its large holes, or turn off Rebuild"
         )
-    # Thin sheets are left out by a level just inside; the step along the normals takes that back.
+    # Thin sheets are left out by a level just inside; the step along the normals takes that back where there is room.
     skin = TriangleMesh(*contour(depth, THINNEST))
     normals = skin.to_vertices @ skin.normals
     points = skin.vertices + THINNEST * normals / np.maximum(norm(normals), 1e-9)[:, None]
+    points = undo_new_intersections(skin.moved_to(points), skin).vertices
     log.notes.append(f"Rebuilt the surface from voxels of side {voxel * log.size:.3g}.")
     if not is_wound:
         log.notes.append(f"Closed any gaps that were narrower than {2 * ball * voxel * log.size:.3g}.")
@@ -107,12 +111,31 @@ def select_on_skin(source: Source, skin: TriangleMesh) -> tuple[TriangleMesh, Fl
 
 
 def _borders_on_air(soup: TriangleMesh, faces: Ints) -> Bools:
-    """Whether the soup winds round the points on just one side of each of these faces."""
-    aside = _BESIDE * np.sqrt(soup.areas[faces, None]) * unit(soup.normals[faces])
-    middles = centroids(soup.vertices, soup.faces[faces])
-    ray, face = ray_hits(soup, np.r_[middles + aside, middles - aside])
-    is_air = np.bincount(ray, np.sign(soup.normals[face] @ SKEW), 2 * len(faces)).reshape(2, -1) == 0
-    return np.asarray(is_air[0] != is_air[1])
+    """Whether the soup winds round the points on just one side of each of these faces.
+
+    There may be as many rays as triangles, so a tree of boxes finds what each one hits.
+    """
+    axis, count = unit(SKEW), len(soup.faces)
+    corners = (soup.vertices @ np.vstack([frame(axis), axis]).T)[soup.faces]
+    middles = corners[faces].mean(axis=1)
+    low, high = (np.r_[ends, middles] * (1, 1, 0) for ends in (corners.min(axis=1), corners.max(axis=1)))
+    windings = np.zeros((2, len(faces)))
+    for one, other in overlapping_boxes(low, high, np.arange(len(low)) >= count):
+        face, ray = np.minimum(one, other), np.maximum(one, other) - count
+        face, ray = face[face < count], ray[face < count]
+        hit, heights, signs = _hits_along_z(corners[face], middles[ray, :2])
+        for side, step in zip(windings, (_BESIDE, -_BESIDE), strict=True):
+            np.add.at(side, ray[hit], signs * (heights > middles[ray[hit], 2] + step))
+    return np.asarray((windings[0] == 0) != (windings[1] == 0))
+
+
+def _hits_along_z(corners: Floats, places: Floats) -> tuple[Ints, Floats, Ints]:
+    """The rows in which the triangle (N, 3, 3) covers the x and y (N, 2), its z there, and which way it faces."""
+    spokes = corners[..., :2] - places[:, None]
+    weights = cross_2d(np.roll(spokes, -1, axis=1), np.roll(spokes, -2, axis=1))
+    rows = np.flatnonzero(np.abs(np.sign(weights) @ np.ones(3)) == 3)
+    areas = weights[rows].sum(axis=1)
+    return rows, dot(weights[rows], corners[rows, :, 2]) / areas, np.sign(areas).astype(np.int64)
 
 
 def _has_no_boundary(soup: TriangleMesh) -> bool:
@@ -127,12 +150,8 @@ def _wound_depth(fine: TriangleMesh, shape: tuple[int, ...]) -> Floats:
     first = np.ceil(corners[..., :2].min(axis=1)).astype(np.int64)
     steps = np.zeros(shape, dtype=np.int32)
     for offset in np.ndindex(int(_LONGEST_EDGE) + 1, int(_LONGEST_EDGE) + 1):
-        spokes = corners[..., :2] - (first + offset)[:, None]
-        weights = cross_2d(np.roll(spokes, -1, axis=1), np.roll(spokes, -2, axis=1))
-        is_hit = np.abs(np.sign(weights).sum(axis=1)) == 3
-        area = weights[is_hit].sum(axis=1)
-        above = np.ceil(dot(weights[is_hit], corners[is_hit, :, 2]) / area).astype(np.int64)
-        np.add.at(steps, (*(first[is_hit] + offset).T, above), np.sign(area).astype(np.int32))
+        hit, heights, signs = _hits_along_z(corners, (first + offset).astype(np.float64))
+        np.add.at(steps, (*(first[hit] + offset).T, np.ceil(heights).astype(np.int64)), signs)
     is_inside = steps.cumsum(axis=2) != 0
     band = ndimage.maximum_filter(is_inside, 3) != ndimage.minimum_filter(is_inside, 3)
     distances = np.full(shape, _LONGEST_EDGE)
