@@ -43,4 +43,4 @@ def test_a_gap_stays_open_or_is_measured(monkeypatch, gap, stays_open):
     assert distances(centres[is_skin], prepared.given_vertices, prepared.given_faces).max() < VOXEL
     assert prepared.moved < 3 * VOXEL  # the gap is 6 deep, and must not raise the tolerance
     # The triangles that lie inside the other turn are no skin, and are not measured.
-    assert (distances(prepared.given_vertices, prepared.vertices, prepared.faces).max() < 2 * VOXEL) == stays_open
+    assert (distances(prepared.given_vertices, prepared.vertices, prepared.faces).max() < 3 * VOXEL) == stays_open
