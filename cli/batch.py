@@ -1,13 +1,13 @@
 """Jobs in processes of their own, so that not even a crash stops the rest, and Ctrl+C never waits for native code."""
 
 from collections.abc import Callable, Generator
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from multiprocessing.connection import wait
 from typing import Any
 
 from ..core import Report
-from ..core.host.heap import keep_heap
 from ..core.host.process import loading_for_good, on_two_cores
 from ..core.progress import Progress
 from .child import Child, Ended
@@ -59,8 +59,5 @@ def run_batch(
 def _convert(job: Job, is_alone: bool, progress: Progress) -> Report | str:
     with loading_for_good():
         from ..core.pipeline import convert  # noqa: F401
-    if not is_alone:
-        keep_heap()
-        return run_job(job, progress)
-    with on_two_cores():
+    with on_two_cores() if is_alone else nullcontext():
         return run_job(job, progress)

@@ -5,11 +5,9 @@ import signal
 import sys
 from collections.abc import Callable
 from contextlib import closing, suppress
-from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 from ..core.errors import MeshToNurbsError
-from ..core.host.heap import keep_heap
 from ..core.host.process import tune_process
 from .console import COARSER, explain
 
@@ -67,7 +65,7 @@ def interruptibly(
     """
     if not owns_process:
         return work(listen)
-    with closing(Child(partial(_with_heap, work), True, tidy)) as child:
+    with closing(Child(work, True, tidy)) as child:
         child.start()
         while not isinstance(message := child.receive(COARSER), Ended):
             listen(*message)
@@ -75,11 +73,6 @@ def interruptibly(
         raise MeshToNurbsError(message.error)
     result: Result = message.result
     return result
-
-
-def _with_heap(work: Callable[[Tell], Result], tell: Tell) -> Result:
-    keep_heap()
-    return work(tell)
 
 
 def _serve(work: Callable[[Tell], object], receiver: Any, sender: Any) -> None:

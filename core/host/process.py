@@ -3,13 +3,14 @@
 import atexit
 import gc
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+
+import numpy as np
 
 from ..parallel import second_process
-from .heap import keep_heap
 from .postponed import postponing
 
-_USUAL_HEAP = 192 << 20  # bytes that a part of ordinary size needs
+_LARGE_BLOCK = 31 << 20  # bytes; glibc adapts to nothing above 32 MB
 # These take a third of the time that it takes to import scipy's k-d trees.
 _UNUSED_BY_TREES: dict[str, list[str]] = {
     "numpy.f2py": [],
@@ -20,10 +21,12 @@ _UNUSED_BY_TREES: dict[str, list[str]] = {
 
 
 def tune_process() -> None:
-    """Spend less time on collecting garbage. No result depends on it."""
+    """Spend less time on collecting garbage and on fetching memory. No result depends on it."""
     # Importing scipy makes objects that never die, and each full collection would walk through all of them.
     gc.set_threshold(5000, 10, 100)
     atexit.register(gc.freeze)
+    # Once glibc has freed so large a block, it reuses the memory of smaller arrays and does not map each anew.
+    np.empty(_LARGE_BLOCK, dtype=np.uint8)
 
 
 @contextmanager
@@ -39,14 +42,10 @@ def loading_for_good() -> Iterator[None]:
         gc.enable()
 
 
-@contextmanager
-def on_two_cores() -> Iterator[None]:
-    """Give the conversions in this block a second process and a heap. It shares what has been imported by now."""
-    with second_process(_prepare_partner):
-        keep_heap(_USUAL_HEAP)  # only now, since huge pages that two processes share are split
-        yield
+def on_two_cores() -> AbstractContextManager[None]:
+    """Give the conversions in this block a second process, which shares what has been imported by now."""
+    return second_process(_load_inspection)
 
 
-def _prepare_partner() -> None:
-    keep_heap()
+def _load_inspection() -> None:
     from ..measure import inspection  # noqa: F401

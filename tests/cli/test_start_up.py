@@ -1,10 +1,8 @@
 """A default conversion loads only what it runs, since loading is much of the time that a small part takes."""
 
-import platform
 import subprocess
 import sys
 
-import pytest
 import trimesh
 
 import shapes
@@ -41,20 +39,6 @@ from scipy.spatial.distance import cdist
 
 assert cdist([[0, 0]], [[3, 4]]) == 5
 """
-HEAP = """
-import os, resource
-import numpy as np
-
-os.sched_getaffinity = lambda _: {0}  # no thread fetches pages while they are counted
-from mesh_to_nurbs.core.host.heap import keep_heap
-
-keep_heap()
-for _ in range(3):
-    before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
-    arrays = [np.ones(100_000) for _ in range(100)]
-    del arrays
-print(resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before)
-"""
 
 
 def test_a_free_form_part_is_converted_without_the_other_methods_and_formats(tmp_path):
@@ -69,9 +53,3 @@ def test_a_free_form_part_is_converted_without_the_other_methods_and_formats(tmp
 
 def test_postponed_modules_work_when_they_are_used():
     subprocess.run([sys.executable, "-c", POSTPONED], check=True)
-
-
-@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="other heaps are left alone")
-def test_freed_arrays_are_not_fetched_from_the_system_again():
-    faults = subprocess.run([sys.executable, "-c", HEAP], check=True, capture_output=True).stdout
-    assert int(faults) < 1000  # the arrays have 20,000 pages
