@@ -12,12 +12,11 @@ import select
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache, partial
+from functools import cache
 from typing import Any, TypeVar
 
-Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _LARGEST_MESSAGE = 96 << 20  # bytes; copying more would take too much memory
@@ -57,12 +56,6 @@ def meanwhile(job: Callable[[], Result], is_large: bool = True) -> Callable[[], 
     thread = threading.Thread(target=run, daemon=True)  # an interrupt must not wait for it
     thread.start()
     return wait
-
-
-def each(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """Return the function's value for each of a few items, which are worked on at once."""
-    others = [meanwhile(partial(function, item)) for item in items[1:]]
-    return [*map(function, items[:1]), *(other() for other in others)]
 
 
 def apart(job: Callable[[], Result], is_large: bool = True) -> Callable[[], Result]:

@@ -3,7 +3,7 @@
 Each condition is a row on the three coordinates of the unknowns. The fit's steps are projected onto their null space.
 """
 
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +13,13 @@ from ...arrays import Bools, Floats, Ints, dot, unit
 from ...brep.patch import SQUARE
 from ...features.contacts import across_tangency
 from ...mesh.columns import as_columns, as_rows
-from ...mesh.sparse import scaled_rows, without_rounding
+from ...mesh.factorisation import Solve, factorise
+from ...mesh.sparse import gram, scaled_rows, sparse_identity, without_rounding
 from .cells import Cells
 from .control_cage import ControlCage
 from .elements import basis_of
 from .exact_samples import ExactSamples
 from .hierarchy import Hierarchy, Window
-from .projector import Projector, independent_halves
 from .samples import along_sides
 
 _FLAT_REGULARISATION = 1e-8  # the conditions of planes and pins are met to rounding
@@ -108,7 +108,7 @@ class Conformity:
         self._is_round = np.pad(~is_flat[row], (0, pins.size))
         self._scales = 1 / np.sqrt(self._values.power(2).sum(axis=1))
         self._exact = ExactSamples(tags.primitives, self._primitive_of)
-        self._projector: Projector | None = None
+        self._solve: Solve | None = None
 
     @cached_property
     def held(self) -> Ints:
@@ -129,41 +129,31 @@ class Conformity:
             return unknowns
         contacts = self._contacts(unknowns)
         directions, misses = self._measure(unknowns, contacts)
-        if self._projector is None or (relinearise and self._is_round.any()):
+        if self._solve is None or (relinearise and self._is_round.any()):
             softness = _FINAL_REGULARISATION if is_final else _ROUND_REGULARISATION
             self._roots = self._scales / np.sqrt(np.where(self._is_round, softness, _FLAT_REGULARISATION))
-            self._projector = Projector(partial(self._jacobian, directions, self._turning(unknowns)), self._groups)
+            self._matrix = self._jacobian(directions, self._turning(unknowns))
+            self._solve = factorise(gram(self._matrix) + sparse_identity(3 * len(self.held)), small_blocks=True)
         unknowns = unknowns.copy()
         for number in range(_FINAL_CORRECTIONS if is_final else _CORRECTIONS):
             if number:
                 misses = self._measure(unknowns, contacts)[1]
-            correction = self._projector.correction(self._roots * misses, 3 * len(self.held))
+            correction = self._solve(self._matrix.T @ (self._roots * misses))
             unknowns[self.held] -= correction.reshape(-1, 3)
             unknowns = ghosts.placed(unknowns) if ghosts else unknowns
             if np.abs(correction).max() < _NEGLIGIBLE:
                 break
         return unknowns
 
-    @cached_property
-    def _on_moved(self) -> tuple[Ints, csr_array, csr_array]:
-        """The held unknowns with their ghosts, and each row's value and place in those."""
-        moved = np.flatnonzero(np.isin(self._ghosts.source, self.held)) if self._ghosts else self.held
-        places = self._places[:, moved]
-        places.resize(self._values.shape[0], len(moved))
-        return moved, self._values[:, moved], places
-
-    @cached_property
-    def _groups(self) -> list[Ints]:
-        """Of rows that share no unknown. A ghost would tie them to its source."""
-        _, values, places = self._on_moved
-        return [np.arange(values.shape[0])] if self._ghosts else independent_halves(abs(values) + abs(places))
-
-    def _jacobian(self, directions: Floats, turning: Floats, rows: Ints) -> csr_array:
-        """These weighted rows, on the coordinates of the held unknowns, which go unknown by unknown."""
-        ghosts, (moved, values, places), roots = self._ghosts, self._on_moved, self._roots[rows, None]
-        matrix = _times_vectors(values[rows], directions[rows] * roots)
+    def _jacobian(self, directions: Floats, turning: Floats) -> csr_array:
+        """The weighted rows on the coordinates of the held unknowns, which go unknown by unknown."""
+        ghosts = self._ghosts
+        moved = np.flatnonzero(np.isin(ghosts.source, self.held)) if ghosts else self.held
+        matrix = _times_vectors(self._values[:, moved], directions * self._roots[:, None])
         if turning.any():
-            matrix += _times_vectors(places[rows], turning[rows] * roots)
+            places = self._places[:, moved]
+            places.resize(len(turning), len(moved))
+            matrix += _times_vectors(places, turning * self._roots[:, None])
         if ghosts:
             axes = len(ghosts.source) * np.arange(3)
             matrix = matrix @ ghosts.matrix[(moved[:, None] + axes).ravel()][:, (self.held[:, None] + axes).ravel()]
@@ -172,9 +162,9 @@ class Conformity:
     def project(self, change: Floats) -> Floats:
         """Return the nearest change (K, 3) that keeps the conditions, and in which ghosts follow their sources."""
         change = self._ghosts.gather(change) if self._ghosts else change
-        if self._projector:
+        if self._solve:
             change = change.copy()
-            change[self.held] = self._projector.project(change.take(self.held, axis=0).ravel()).reshape(-1, 3)
+            change[self.held] = self._solve(change.take(self.held, axis=0).ravel()).reshape(-1, 3)
         return self._ghosts.spread(change) if self._ghosts else change
 
     def misses(self, unknowns: Floats) -> Floats:

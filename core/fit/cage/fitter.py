@@ -15,7 +15,6 @@ At a fault the rigidity r and the firmness g grow from 1 and 0, and the trust w 
 Each step is damped, and solved by conjugate gradients.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -28,6 +27,7 @@ from ...brep.patch import SQUARE
 from ...measure.projection import FRAME
 from ...mesh.columns import as_rows, cross_columns, dot_columns, norm_columns, unit_columns
 from ...mesh.distortion import Distortion, effective_areas, facing_normals, linearise_distortion
+from ...mesh.factorisation import Solve
 from ...mesh.sparse import congruent, gram, scaled_rows, without_rounding
 from ...parallel import meanwhile
 from .clearances import Clearances
@@ -195,10 +195,11 @@ class CageFitter:
         on_samples = _sample_hessian(drag, normals * np.sqrt(shares - drag), shape)
 
         def resist(change: Floats) -> Floats:
-            total = self._sampler.resist(change, on_samples) + self._constant @ change
+            moves, bent = self._sampler.evaluate(change, np.float32)  # a step is solved to two digits
+            total = self._sampler.gather(on_samples(moves), bent) + self._constant @ change
             return sum((one.resist(change) for one in springs), total)
 
-        forces = self._sampler.gather(np.stack([shares * pulls, *shape.forces]), coefficients)
+        forces = self._sampler.gather(np.stack([shares * pulls, *shape.forces]), -coefficients)
         forces += self._constant_forces - self._constant @ self.unknowns
         forces = sum((one.forces(one.wanted) for one in springs), forces)
         change = self._solver().solve(resist, self._conformity.project, forces)
@@ -208,7 +209,7 @@ class CageFitter:
         del self._evaluated
 
     @cached_property
-    def _evaluated(self) -> tuple[Floats, list[Floats]]:
+    def _evaluated(self) -> tuple[Floats, Floats]:
         return self._sampler.evaluate(self.unknowns)
 
     def model(self, earlier: Brep | None = None) -> Brep:
@@ -283,13 +284,12 @@ class CageFitter:
         return Springs(rows, unit(offsets), stiffness, excess.clip(0, 4 * slack))
 
 
-def _sample_hessian(drag: Floats, normals: Floats, shape: Distortion) -> Callable[[Floats, slice], Floats]:
+def _sample_hessian(drag: Floats, normals: Floats, shape: Distortion) -> Solve:
     """The stiffness of each sample's point and tangents (3, 3, N): a diagonal, and two terms of rank one."""
     terms = np.vstack([drag, shape.stiffness])[:, None], normals, shape.opening
-    single = [term.astype(np.float32) for term in terms]
+    diagonal, across, opening = (term.astype(np.float32) for term in terms)
 
-    def resist(moves: Floats, rows: slice) -> Floats:
-        diagonal, across, opening = (term[..., rows] for term in single)
+    def resist(moves: Floats) -> Floats:
         forces = diagonal * moves
         forces[0] += across * np.einsum("kn,kn->n", across, moves[0])
         forces[1:] += opening * np.einsum("tkn,tkn->n", opening, moves[1:])

@@ -3,9 +3,7 @@
 A quad's Gauss points are a grid, so the coefficients of all quads of one kind are evaluated by a few dense products.
 """
 
-from collections.abc import Callable
-from functools import cache, reduce
-from itertools import pairwise
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +13,9 @@ from ...arrays import Floats, Ints
 from ...measure.projection import FRAME
 from ...mesh.columns import as_rows
 from ...mesh.sparse import used_columns, without_rounding
-from ...parallel import each
 from .elements import Element
 from .hierarchy import Hierarchy
 from .samples import Samples, gauss_points, sample_corners
-
-_WORTH_HALVING = 12_000  # samples
 
 
 class _Kind(NamedTuple):
@@ -36,43 +31,8 @@ class _Kind(NamedTuple):
 class Sampler:
     """Samples for unknowns of the levels `detail` (Q,), at irregular corners, and at the `folds`.
 
-    A quad whose level is negative gets none. `bending` (Q,) weighs the thin-plate energy of each. Many samples are
-    worked on in two halves at once.
+    A quad whose level is negative gets none. `bending` (Q,) weighs the thin-plate energy of each.
     """
-
-    def __init__(self, space: Hierarchy, detail: Ints, folds: tuple[Ints, Floats], bending: Floats) -> None:
-        counts = np.cumsum(np.where(detail < 0, 0, np.maximum(4 << 2 * detail.clip(0), 9)))
-        is_first = counts <= counts[-1] / 2
-        chosen = [is_first, ~is_first] if counts[-1] > _WORTH_HALVING else [True]
-        self._parts = each(lambda own: _Part(space, np.where(own, detail, -1), folds, bending), chosen)
-        self.samples = Samples(*map(np.concatenate, zip(*(part.samples for part in self._parts), strict=True)))
-        ends = np.cumsum([0, *(len(part.samples.quad) for part in self._parts)])
-        self._rows = [slice(start, end) for start, end in pairwise(ends.tolist())]
-
-    def evaluate(self, unknowns: Floats, precision: type = np.float64) -> tuple[Floats, list[Floats]]:
-        """Return the points of the samples with their two tangents, each (3, N), and the coefficients."""
-        frames, coefficients = zip(*each(lambda part: part.evaluate(unknowns, precision), self._parts), strict=True)
-        return np.concatenate(frames, axis=2) if len(frames) > 1 else frames[0], list(coefficients)
-
-    def gather(self, forces: Floats, bent: list[Floats]) -> Floats:
-        """Return what these forces (3, 3, N) on the samples, and bending at those coefficients, do to the unknowns."""
-        return self._sum(lambda number: self._parts[number].gather(forces[..., self._rows[number]], -bent[number]))
-
-    def resist(self, change: Floats, stiffness: Callable[[Floats, slice], Floats]) -> Floats:
-        """Return the forces against a change, from bending and from the `stiffness` of the samples in some rows."""
-
-        def of(number: int) -> Floats:
-            moves, bent = self._parts[number].evaluate(change, np.float32)  # a step is solved to two digits
-            return self._parts[number].gather(stiffness(moves, self._rows[number]), bent)
-
-        return self._sum(of)
-
-    def _sum(self, function: Callable[[int], Floats]) -> Floats:
-        return reduce(np.add, each(function, range(len(self._parts))))
-
-
-class _Part:
-    """The samples of some of the quads."""
 
     def __init__(self, space: Hierarchy, detail: Ints, folds: tuple[Ints, Floats], bending: Floats) -> None:
         scattered = sample_corners(space, detail, folds)

@@ -4,8 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.linalg import block_diag
-from scipy.sparse import csr_array
 
 import shapes
 from mesh_to_nurbs.core.arrays import norm
@@ -20,7 +18,6 @@ from mesh_to_nurbs.core.fit.cage.control_cage import classify_vertices
 from mesh_to_nurbs.core.fit.cage.crushed import crushed_patches
 from mesh_to_nurbs.core.fit.cage.fitter import Weights
 from mesh_to_nurbs.core.fit.cage.mending import Mending
-from mesh_to_nurbs.core.fit.cage.projector import Projector, independent_halves
 from mesh_to_nurbs.core.fit.cage.rounding import rounded
 from mesh_to_nurbs.core.fit.cage.sampler import Sampler
 from mesh_to_nurbs.core.fit.cage.samples import bending_matrix
@@ -53,9 +50,7 @@ def largest_gap(brep):
     return norm(sides - sides[brep.topology.twin, ::-1]).max()
 
 
-@pytest.mark.parametrize("most_in_one_part", [0, 10**6])
-def test_the_sampler_evaluates_the_model_and_gathers_by_the_transpose(most_in_one_part, monkeypatch):
-    monkeypatch.setattr("mesh_to_nurbs.core.fit.cage.sampler._WORTH_HALVING", most_in_one_part)
+def test_the_sampler_evaluates_the_model_and_gathers_by_the_transpose():
     random = np.random.default_rng(0)
     cage = classify_vertices(TOPOLOGY, FaceTags.none(COUNT), ANGLES, np.zeros(len(POINTS), dtype=bool))
     space = build_hierarchy(cage, Cells.at(np.array([3, 40]), random.random((2, 2)), np.array([2, 3])))
@@ -69,21 +64,7 @@ def test_the_sampler_evaluates_the_model_and_gathers_by_the_transpose(most_in_on
     assert np.allclose(frames.swapaxes(1, 2), space.model(unknowns).evaluate(quad, uv, FRAME))
     assert np.allclose(np.bincount(quad, weights * is_gauss, COUNT), detail >= 0)
     pulls = sum(space.rows(quad, uv, *order).T @ own.T for order, own in zip(FRAME, forces, strict=True))
-    assert np.allclose(sampler.gather(forces, nets), pulls - bending_matrix(space, bending) @ unknowns)
-    resisted = sampler.resist(unknowns, lambda _, rows: forces[..., rows].astype(np.float32))
-    assert np.allclose(resisted, pulls + bending_matrix(space, bending) @ unknowns, rtol=1e-3, atol=1e-2)
-
-
-def test_conditions_that_are_solved_in_two_halves_give_the_same_change(monkeypatch):
-    monkeypatch.setattr("mesh_to_nurbs.core.fit.cage.projector._WORTH_HALVING", 0)
-    random = np.random.default_rng(0)
-    dense = block_diag(*(random.normal(size=(rows, 4)) for rows in (2, 5, 3, 3)), np.zeros((1, 2)))
-    matrix, change, misses = csr_array(dense), random.normal(size=18), random.normal(size=14)
-    groups = independent_halves(matrix)
-    assert len(groups) == 2
-    projector, inverse = Projector(matrix.__getitem__, groups), np.linalg.inv(np.eye(18) + dense.T @ dense)
-    assert np.allclose(projector.project(change), inverse @ change)
-    assert np.allclose(projector.correction(misses, 18), inverse @ dense.T @ misses)
+    assert np.allclose(sampler.gather(forces, nets), pulls + bending_matrix(space, bending) @ unknowns)
 
 
 def test_the_seams_round_a_corner_without_a_cap_are_closed_at_any_levels():
