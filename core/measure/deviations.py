@@ -21,7 +21,7 @@ from .peaks import MATTERS, mesh_peaks, model_peaks
 from .projection import PatchFootPoints, Projector
 
 _PROBE_SPACING = 0.012  # of the longest side, at most, between the points of the mesh that are measured
-_RANDOM_SAMPLES = 10_000
+_RANDOM_SAMPLES = 5000
 _MATTERS_OF_TOP = 0.6  # of the largest distance
 _ROUGH_PROBES, _ROUGH_CELLS = 0.3, 0.2  # of the limit: an estimate that is this near is not improved
 _WORTH_A_THREAD = 8000  # samples

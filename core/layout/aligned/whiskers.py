@@ -20,9 +20,9 @@ from .quad_cage import QuadCage
 _POINTED = 0.4  # radians of angle defect
 # As shares of the longest side:
 _CUT_OFF = 0.0045  # a tip that is nearer to the cage is within the fit's reach
-_THICKEST = 0.003  # the radius half way up; the fit draws out a blunter bump by itself
 _LONGEST = 0.06
 
+_SLENDER = 3.0  # the length over the radius half way up; the fit draws out a blunter bump by itself
 _RING_SPACING = 2.0  # radii
 _MOST_RINGS = 6
 
@@ -45,7 +45,7 @@ def extrude_whiskers(cage: QuadCage, features: Features) -> QuadCage:
         if not (is_free and _CUT_OFF < length < _LONGEST):
             continue
         is_seen |= depths < length
-        if (radius := np.sqrt(np.trace(_section(mesh, depths, length / 2)[1]))) < _THICKEST:
+        if (radius := np.sqrt(np.trace(_section(mesh, depths, length / 2)[1]))) < length / _SLENDER:
             rings = int(np.clip(np.rint(length / (_RING_SPACING * radius)), 1, _MOST_RINGS))
             sections = [_section(mesh, depths, depth) for depth in np.linspace(length, radius, rings + 1)[rings == 1 :]]
             cage = _extruded(cage, star, end, sections, mesh.vertices[tip])
