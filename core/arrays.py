@@ -1,7 +1,8 @@
-"""Array types, and the few row-wise operations that numpy has no fast name for."""
+"""Array types, records of arrays, and the few row-wise operations that numpy has no fast name for."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from dataclasses import dataclass, field
+from typing import TypeVar, dataclass_transform
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,17 @@ TINY = 1e-300
 _BLOCK = 16384
 _FEW = 1500  # numbers, for which one slow call is quicker than several fast ones
 _T = TypeVar("_T", bound=np.generic)
+_Class = TypeVar("_Class", bound=type)
+
+
+@dataclass_transform(eq_default=False, frozen_default=True, field_specifiers=(field,))
+def record(cls: _Class) -> _Class:
+    """Make a private class a dataclass that is equal only to itself, and that mypy alone keeps from being changed.
+
+    A frozen one takes four times as long to import, and a conversion needs over a hundred.
+    """
+    dataclass(eq=False, repr=False)(cls)
+    return cls
 
 
 def dot(a: Floats, b: Floats) -> Floats:

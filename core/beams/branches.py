@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from itertools import count
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, record
 from ..mesh.chains import arc_lengths, at_arc_lengths, blur, chains
 from .contraction import Complex
 
@@ -19,7 +18,7 @@ _SPUR = 2.0  # radii of its junction, up to the far side of its tip
 _STEP = 0.3  # radii
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Branch:
     """A polyline between two joints of the skeleton, which are its junctions and its tips."""
 

@@ -4,12 +4,12 @@ Short edges are closed up without regard to manifoldness, so a tube ends as a ch
 """
 
 import heapq
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import diags_array
 
-from ..arrays import Floats, Ints, cross, dot, norm, sum_by
+from ..arrays import Floats, Ints, cross, dot, norm, record, sum_by
 from ..mesh.connectivity import half_edges, key_pairs, pair_keys
 from ..mesh.factorisation import factorise
 from ..mesh.geometry import vertex_areas
@@ -26,7 +26,7 @@ _COLLAPSES = 3  # rounds in a step
 _LEAST_LOOP = 2.5  # radii: a shorter loop goes round a strut, and a longer one round a hole
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Complex:
     """A simplicial complex, each of whose nodes stands for a part of the mesh."""
 

@@ -1,12 +1,12 @@
 """The stretches of the skeleton round which the part is a tube, and a loft for each."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.spatial import cKDTree
 
-from ..arrays import TINY, Bools, Floats, Ints, dot, norm, unit
+from ..arrays import TINY, Bools, Floats, Ints, dot, norm, record, unit
 from ..features.checked_marks import CheckedMarks
 from ..features.features import Features
 from ..mesh.chains import arc_lengths, at_arc_lengths, blur
@@ -29,7 +29,7 @@ _POINTS = (8, 12, 16, 24)
 _SECTIONS = (3, 4, 5, 7, 9, 13, 17, 25, 33, 49)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class _SlicedBranch:
     """A branch with its sections."""
 

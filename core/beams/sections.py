@@ -1,10 +1,8 @@
 """Sections of the mesh, by rays that fan out from the skeleton in a plane (Amroune et al. 2022, 4.3)."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from ..arrays import TINY, Bools, Floats, Ints, argmax_by, cross, cross_2d, dot, expand, norm, unit
+from ..arrays import TINY, Bools, Floats, Ints, argmax_by, cross, cross_2d, dot, expand, norm, record, unit
 from ..mesh.triangle_mesh import TriangleMesh
 
 RAYS = 64
@@ -18,7 +16,7 @@ _MOST_ASPECT = 4.5
 _THICKEST = 0.15  # of the longest side, in radius
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Sections:
     """The cross-sections at N stations along a branch, each as the ends of a fan of rays."""
 

@@ -1,11 +1,11 @@
 """What STEP and IGES both write: trimmed faces with their parameter curves, sorted into bodies."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, record
 from ..brep.bodies import Body, bodies
 from ..brep.bounds import control_box
 from ..brep.brep import Brep
@@ -25,7 +25,7 @@ from .text import resolution
 _ACCURACY = 5e-8  # of the longest side, for parameter curves
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class PlacedFace:
     """A face as a file has it. On a surface of revolution, u starts from `x`, which is where the face does."""
 
@@ -36,7 +36,7 @@ class PlacedFace:
     has_outer_loop: bool = True
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Exchange:
     solid: Solid
     bodies: list[Body]  # whose shells hold faces

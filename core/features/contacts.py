@@ -1,11 +1,10 @@
 """Where two primitives meet: along their intersection, or along the line on which they touch."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import TINY, Bools, Floats, Ints, cross, dot, max_by, norm, unit
+from ..arrays import TINY, Bools, Floats, Ints, cross, dot, max_by, norm, record, unit
 from ..brep.primitives import Plane, Primitive
 from ..mesh.columns import as_columns, as_rows, dot_columns, norm_columns
 from ..mesh.connectivity import key_pairs, pair_keys
@@ -31,7 +30,7 @@ _DAMPING = 1e-4
 _SETTLED = 1e-13
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Contact:
     """The common outline of two primitives."""
 

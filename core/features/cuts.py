@@ -1,11 +1,11 @@
 """The mesh cut open along its features, so that each side of a curve is a boundary of its own."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, cross, dot, sum_by, unit
+from ..arrays import Bools, Floats, Ints, cross, dot, record, sum_by, unit
 from ..brep.primitives import Primitive, project
 from ..mesh.chains import arc_lengths, at_arc_lengths, blur, chains
 from ..mesh.connectivity import border_half_edges, components, next_half_edge
@@ -18,7 +18,7 @@ _LONGEST_STEP = 0.004  # of the longest side: sites on a curve can stand only on
 _STRAIGHT = np.radians(25)  # a sector this near a half turn is taken for one
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Cuts:
     """How a mesh was cut open. It describes the first V vertices; later stages only append to those.
 

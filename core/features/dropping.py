@@ -1,13 +1,13 @@
 """Dropping the features at the points where a fit went wrong."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, record
 from ..brep.primitives import Cylinder
 from ..brep.revolved import Sphere, Torus
 from ..mesh.chains import chains
@@ -21,7 +21,7 @@ _LOW_RIM = 0.25  # radii
 _BLAME_REACH = 0.06  # of the longest side: a fault further from every curve is none of theirs
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class DroppedFeature:
     """A feature that the model does not keep, for the report."""
 

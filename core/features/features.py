@@ -1,12 +1,12 @@
 """Features as labels on a mesh."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, record
 from ..brep.primitives import Primitive, subset
 from ..mesh.split import split_faces
 from ..mesh.triangle_mesh import TriangleMesh
@@ -14,7 +14,7 @@ from ..mesh.triangle_mesh import TriangleMesh
 NO_EDGES = np.empty((0, 2), dtype=np.int64)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Features:
     """Primitives and creases on a manifold. Each primitive has one connected region of faces.
 

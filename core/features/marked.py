@@ -1,12 +1,10 @@
 """The user's marks, carried from the given mesh to the working one."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import cKDTree
 
-from ..arrays import Bools, Floats, Ints, norm
+from ..arrays import Bools, Floats, Ints, norm, record
 from ..marks import ROUND
 from ..mesh.closest import ClosestPoints
 from ..mesh.connectivity import pair_keys
@@ -22,7 +20,7 @@ from .seeds import LARGEST_RADIUS
 _FEWEST_ON_A_CYLINDER = 6  # vertices
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Misfit:
     """A mark that no primitive of its kind fits."""
 

@@ -1,13 +1,12 @@
 """The outlines of the primitives' regions: which are creases, which are ragged, and the regions without their rags."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import diags_array
 from scipy.spatial import cKDTree
 
-from ..arrays import Bools, Floats, Ints, cross, dot, max_by, unit
+from ..arrays import Bools, Floats, Ints, cross, dot, max_by, record, unit
 from ..brep.primitives import Primitive
 from ..mesh.chains import arc_lengths, blur, chains
 from ..mesh.triangle_mesh import touches
@@ -29,7 +28,7 @@ _MOSTLY = 0.7
 _ROUNDS = 12
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Outlines:
     """A label for each face, and two masks of the links between a primitive and the free surface."""
 

@@ -1,11 +1,11 @@
 """An elementary surface with the faces of the mesh that lie on it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints, dot, norm
+from ..arrays import Floats, Ints, dot, norm, record
 from ..brep.primitives import Plane, Primitive
 from ..solid.shapes import POINT, Kind, as_surface, distances_from, guess, measure, refine, scaled
 from .dual_graph import DualGraph
@@ -17,7 +17,7 @@ _MOST_FITTED = 400  # points
 _MOST_TRIANGLES = 100
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Region:
     """`row` holds the numbers of the surface, as `solid/shapes.py` orders them."""
 

@@ -1,12 +1,11 @@
 """Cells of the mesh that may be part of an elementary surface. All cells of one size are fitted at once."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
-from ..arrays import Bools, Floats, Ints, cross, dot, norm, sum_by
+from ..arrays import Bools, Floats, Ints, cross, dot, norm, record, sum_by
 from ..mesh.frames import frame
 from ..mesh.triangle_mesh import all_in
 from ..solid.shapes import AXIS, POINT, RADIUS, WIDTH, Kind, distances_from, is_proper, refine
@@ -28,7 +27,7 @@ _LEAST_UNEXPLAINED = 0.45  # of what noise alone would leave
 _UNKNOWNS = {Kind.PLANE: 3, Kind.CYLINDER: 5, Kind.SPHERE: 4, Kind.CONE: 6, Kind.TORUS: 7}
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Cells:
     """Sets of faces, with some vertices and triangles of each."""
 

@@ -1,19 +1,18 @@
 """The patches being fitted, as flat arrays. Nets are (3, N) and sample values (3, M): coordinates come first."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..arrays import Floats, Ints, expand
+from ..arrays import Floats, Ints, expand, record
 from ..brep.patch import Patch
 from .g1_space import G1Space
 from .patch_operators import PatchOperators, patch_operators
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Group:
     operators: PatchOperators
     members: Ints

@@ -5,12 +5,11 @@ of corners and edges, and each step of the fit is projected onto them.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array, hstack
 
-from ..arrays import Bools, Floats, Ints, cross, dot, norm
+from ..arrays import Bools, Floats, Ints, cross, dot, norm, record
 from ..brep.brep import Brep
 from ..brep.patch import SQUARE
 from ..brep.primitives import LARGEST_GAP, Cylinder, Plane, Primitive
@@ -31,7 +30,7 @@ _IN_A_SPAN = (1 - np.cos(np.linspace(0, np.pi, 6)[:-1])) / 2
 _END_SPREAD = 1.2  # tolerances along the axis, within which an end of a cylinder is made a circle
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Constraint:
     """Along the half-edges, the patches lie on the primitive or, if `across`, leave them parallel to it."""
 

@@ -1,14 +1,12 @@
 """The matrix from the unknowns that patches share to their control points."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, record
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class DofMap:
     """`matrix` maps the shared unknowns to the `boundary_rows` of every net; `ring_start` is where each net's begin.
 

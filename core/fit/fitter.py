@@ -22,7 +22,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints, argmax_by, cross, dot, norm, unit
+from ..arrays import Floats, Ints, argmax_by, cross, dot, norm, record, unit
 from ..brep.brep import Brep
 from ..brep.patch import Patch
 from ..brep.primitives import project
@@ -60,7 +60,7 @@ _TANGENT_JOIN, _CREASE, _BORDER = range(3)  # where two kinds meet, the later on
 _CURVE_KINDS = (_CurveKind(1.0, 0.3), _CurveKind(6.0, 0.3), _CurveKind(8.0, 8.0))
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class _System:
     """What can be reused while the same patches are active, at the same levels."""
 
@@ -70,7 +70,7 @@ class _System:
     bending: SeamBending
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class _DistanceTerm:
     """The first sum of the energy, as plane (direction . r)^2 + point |r|^2 for each sample."""
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from ..arrays import Floats
+from ..arrays import Floats, record
 from ..brep.brep import Brep
 from ..brep.patch import Patch
 from ..layout.part import Part
@@ -32,7 +32,7 @@ class FitLimits:
     control_points: int = 200_000  # or three times the unrefined model's, if that is more
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class FitProblem:
     """One layout to fit, in the part's coordinates."""
 

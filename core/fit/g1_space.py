@@ -1,12 +1,11 @@
 """The quads with the rule at each corner, and the matrix from shared unknowns to the control nets' outer rows."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, record
 from ..brep.face_tags import FaceTags
 from ..brep.topology import QuadTopology
 from ..mesh.connectivity import components, next_half_edge
@@ -15,7 +14,7 @@ from .dof_map import Blocks, DofMap
 from .lofts import Loft, number_lofts, with_lofts
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class G1Space:
     """The linear space of all patches over the quads that join as `continuity.py` states, with creases at the tags."""
 

@@ -6,7 +6,7 @@ that the patches beyond the ring have too.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from scipy.interpolate import BSpline
 from scipy.linalg import block_diag, null_space
 from scipy.sparse import coo_array, csr_array, hstack, kron
 
-from ..arrays import Bools, Floats, Ints, expand
+from ..arrays import Bools, Floats, Ints, expand, record
 from ..brep.basis import Basis
 from ..brep.topology import QuadTopology
 from ..layout.stages import Layout
@@ -34,7 +34,7 @@ class _LoftMap(NamedTuple):
     ring_owners: Ints  # for each unknown of the second kind, the corner or edge that it belongs to
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Loft:
     """The quads of a strut, whose u runs round it. They all have one level."""
 

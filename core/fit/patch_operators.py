@@ -1,13 +1,12 @@
 """The matrices that all patches of one level share."""
 
-from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.sparse import csr_array, kron
 from scipy.sparse.linalg import splu
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, record
 from ..brep.basis import Basis
 from ..mesh.factorisation import Solve
 from .continuity import SplineSpace
@@ -21,7 +20,7 @@ _SOFTENING = 8  # a patch of the next level resists bending this many times less
 TYPICAL_WEIGHT = 0.3  # of a sample, between its point-to-plane and its point-to-point weight
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class PatchOperators:
     """Nets are flattened with v running fastest, and so are sample grids."""
 

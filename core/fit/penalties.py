@@ -1,12 +1,11 @@
 """The terms of the fit that act at chosen places. Each is linear in the control points for one step."""
 
-from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from ..arrays import TINY, Floats, cross, dot, norm, unit
+from ..arrays import TINY, Floats, cross, dot, norm, record, unit
 from ..brep.patch import SQUARE
 from ..measure.deviations import Deviations
 from ..measure.seams import on_sides
@@ -26,7 +25,7 @@ _LEAST_ASPECT = 0.3
 _SEAM_SAMPLES = 8
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class PenaltyTerm:
     """The energy sum_k stiffness_k (s_k(x) - wanted_k)^2 / 2 of a movement x of the controls.
 

@@ -1,10 +1,10 @@
 """Adaptive refinement: treat the defects, fit, and diagnose again, until none is left or a limit is reached."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
-from ..arrays import TINY, Bools, Floats, Ints
+from ..arrays import TINY, Bools, Floats, Ints, record
 from ..measure.deviations import Deviations
 from ..measure.folds import crumpled_patches, find_folds, warped_patches
 from ..measure.inspection import KEPT_VOLUME, Fit, no_patches
@@ -28,7 +28,7 @@ _FOLDOVER_WEIGHT_FOR_WARPS = 5  # so a warp is treated twice
 _MEAN_SHARE = 0.1  # of the tolerance: a patch that is further off on average is refined too
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Diagnosis:
     fit: Fit
     is_complete: bool = False  # were crossings and the largest distances searched for?

@@ -1,10 +1,8 @@
 """The mesh that the patches are laid out on."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, record
 from ..beams.beams import Beams
 from ..beams.hollowing import cut_out_struts
 from ..features.cuts import Cuts, cut_open
@@ -14,7 +12,7 @@ from ..mesh.triangle_mesh import all_in
 from ..prepare.thin_features import enforce_min_width
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class CutMesh:
     """Cut open along its features, without its struts, and with its slits and blades rounded elsewhere."""
 

@@ -1,17 +1,15 @@
 """Parameterisation of the disk-shaped regions of a mesh, all in one sparse solve."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.sparse import identity
 
-from ..arrays import Floats, Ints, norm
+from ..arrays import Floats, Ints, norm, record
 from ..mesh.connectivity import border_half_edges
 from ..mesh.factorisation import factorise
 from ..mesh.laplacian import mean_value_coordinates
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Charts:
     """A mesh cut into charts: each region has its own copy of the vertices on its boundary."""
 

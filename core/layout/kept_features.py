@@ -1,10 +1,10 @@
 """The features and struts that a layout is to keep, and those that it has lost."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, record
 from ..beams.beams import Beams
 from ..beams.dropping import without_struts
 from ..features.dropping import DroppedFeature, drop_features
@@ -14,7 +14,7 @@ from ..features.marked import Misfit
 _ONE_PLACE = 0.02  # of the longest side
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Omissions:
     """What a layout leaves out of the part. It is stored with the layout, so that every later report can say so."""
 
@@ -31,7 +31,7 @@ class Omissions:
         return Omissions(tuple(dropped), tuple(misfits), self.rounded * factor, self.given_up)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class KeptFeatures:
     """Each `without` method returns None if it finds nothing to drop."""
 

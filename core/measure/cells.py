@@ -4,14 +4,13 @@ The cell is the last axis of every array, so that each operation runs along all 
 """
 
 from collections import defaultdict
-from dataclasses import dataclass
 from functools import lru_cache
 from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, record
 from ..brep.basis import Basis
 from ..brep.patch import SQUARE, PatchGroup, along_u
 from ..mesh.columns import cross_columns, norm_columns, unit_columns
@@ -27,7 +26,7 @@ class _Stack(NamedTuple):
     nets: Floats  # (3 or 4, u.size, v.size, P)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Cells:
     """N squares of one width in the parameters of their patches."""
 

@@ -1,14 +1,13 @@
 """Areas, volumes and samples of a solid's faces, by Gauss quadrature over the patches that cover them."""
 
 from collections import defaultdict
-from dataclasses import dataclass
 from functools import lru_cache
 from math import degrees
 from typing import assert_never
 
 import numpy as np
 
-from ..arrays import TINY, Floats, Ints, cross, dot, norm, sum_by, triple
+from ..arrays import TINY, Floats, Ints, cross, dot, norm, record, sum_by, triple
 from ..brep.basis import Basis
 from ..brep.patch import Patch, evaluate_grid
 from ..brep.primitives import Cylinder, Plane
@@ -20,7 +19,7 @@ from .deviations import sample_by_area
 _RATIONAL_ORDER = 6  # points in a span; a quarter of a circle then comes out to eight digits
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class CoverIntegrals:
     """By face, apart from the samples."""
 

@@ -1,13 +1,13 @@
 """Distances between the mesh and the model, both ways."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from functools import cached_property, partial
 from itertools import starmap
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, max_by
+from ..arrays import Bools, Floats, Ints, max_by, record
 from ..brep.brep import Brep
 from ..mesh.closest import ClosestPoints, MeshFootPoints
 from ..mesh.columns import as_rows, cross_columns, norm_columns
@@ -28,7 +28,7 @@ _WORTH_A_THREAD = 8000  # samples
 SEARCH_MARGIN = 1.01  # a search only ever finds too little, so the largest distance is raised by this
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Deviations:
     """Pairs of a point on the mesh and a point on the model, one being the closest to the other."""
 

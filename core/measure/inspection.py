@@ -1,12 +1,12 @@
 """A model with everything that is wrong with it. Lengths are in units of the part's longest side."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, record
 from ..brep.basis import Basis
 from ..brep.brep import Brep
 from ..mesh.connectivity import components
@@ -39,7 +39,7 @@ class Score(NamedTuple):
     crumpled: int
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Fit:
     """A defect that was not searched for is empty."""
 

@@ -1,12 +1,11 @@
 """Closest points on the patches."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import TINY, Bools, Floats, Ints, dot
+from ..arrays import TINY, Bools, Floats, Ints, dot, record
 from ..brep.brep import Brep
 from ..brep.patch import SQUARE
 from ..mesh.columns import as_columns, as_rows, cross_columns, dot_columns, norm_columns, unit_columns
@@ -28,7 +27,7 @@ _CORNERS = as_columns(SQUARE)
 _ALONG = np.roll(_CORNERS, -1, axis=1) - _CORNERS
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class PatchFootPoints:
     """The foot points of N queries. They lie on the model, so each distance is an upper bound of the true one."""
 

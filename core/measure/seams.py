@@ -1,10 +1,8 @@
 """How smoothly neighbouring patches join."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from ..arrays import TINY, Floats, Ints
+from ..arrays import TINY, Floats, Ints, record
 from ..brep.blocks import inner_sides
 from ..brep.brep import Brep
 from ..brep.patch import SQUARE
@@ -15,7 +13,7 @@ _DOUBLED_BACK = 120.0  # degrees
 SECOND_ORDER = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Seams:
     """The samples of S seams, from end to end."""
 

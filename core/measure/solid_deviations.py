@@ -3,12 +3,10 @@
 Triangle f of the mesh belongs to face `surface_of[f]`, so no closest face has to be searched for.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Floats, Ints, argmax_by, max_by
+from ..arrays import Floats, Ints, argmax_by, max_by, record
 from ..brep.primitives import Plane
 from ..mesh.closest import ClosestPoints
 from ..mesh.triangle_mesh import TriangleMesh
@@ -26,7 +24,7 @@ _ROUNDING = 1e-6
 _FEW_PAIRS = 100_000  # of a point and a triangle, that are quicker to try than a tree is to build
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class SolidDeviations:
     """The arrays are by face."""
 

@@ -1,10 +1,8 @@
 """How the faces of a solid meet along its edges. The longest side is one."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from ..arrays import TINY, Bools, Floats, Ints, cross, dot, norm, unit
+from ..arrays import TINY, Bools, Floats, Ints, cross, dot, norm, record, unit
 from ..solid.curves import Curve, EllipticArc, Line
 from ..solid.polylines import spread_over_spans
 from ..solid.shells import faces_of_uses
@@ -16,7 +14,7 @@ _STATIONS = (np.arange(9) + 0.5) / 9  # not the ends, which may be an apex
 _STEP = 1e-4  # of the longest side, for the differences of normals
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Joints:
     faces: Ints  # (E, 2) left and right of each edge, or -1
     seam_degrees: Floats  # (S, N) between the normals along the edges that are no creases

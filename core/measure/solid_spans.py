@@ -1,11 +1,10 @@
 """The edges and faces of a solid as rational Bézier spans of one degree, so that all are bounded at once."""
 
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from ..arrays import Floats, Ints, argmax_by, cross, dot, expand, max_by, norm, unit
+from ..arrays import Floats, Ints, argmax_by, cross, dot, expand, max_by, norm, record, unit
 from ..brep.basis import Basis
 from ..brep.patch import Patch, evaluate_grid
 from ..brep.primitives import Plane
@@ -20,7 +19,7 @@ from ..solid.spline_surface import SplineSurface
 _OUTLINE_ACCURACY = 1e-3
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Spans:
     """Each owner, an edge or a face, is a grid of spans. Its parameters count those, so each span is a unit square."""
 

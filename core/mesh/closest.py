@@ -1,13 +1,12 @@
 """Closest points on a triangle mesh: a k-d tree proposes faces, and a walk across edges finishes."""
 
-from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import TINY, Floats, Ints, expand, norm
+from ..arrays import TINY, Floats, Ints, expand, norm, record
 from .columns import as_columns, as_rows, cross_columns, dot_columns, norm_columns
 from .connectivity import twin_half_edges
 from .geometry import area_vectors
@@ -23,7 +22,7 @@ _TURNED = np.array([[0, 1, 2], [1, 2, 0], [2, 0, 1]])
 _SIDES = np.array([-1, 0, 1, 2, 0, 1])
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class MeshFootPoints:
     """The foot points of N queries. They lie on the mesh, so each distance is an upper bound of the true one."""
 

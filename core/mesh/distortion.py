@@ -8,11 +8,9 @@ It is least on a rectangle of the right size. As D falls to zero it becomes a ba
 Where that is too weak, a hinge adds h (_LEAST - D)^2 / 2 while D is less.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, record
 from .columns import cross_columns, dot_columns, unit_columns
 
 _AREA = 0.15
@@ -20,7 +18,7 @@ _LEAST = 0.25
 _SLENDEREST = 8.0  # quads that are more slender are no stiffer across
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Distortion:
     """The energy at N samples, to second order in their tangents (2, 3, N), with a positive Hessian."""
 

@@ -1,13 +1,11 @@
 """Mirror planes that are square to each other."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, record
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Mirrors:
     """One to three planes through one point. The sector is the space in front of them all.
 

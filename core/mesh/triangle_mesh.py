@@ -1,12 +1,11 @@
 """A triangle mesh with its cached adjacency and measures."""
 
-from dataclasses import dataclass
 from functools import cached_property, reduce
 
 import numpy as np
 from scipy.sparse import csc_array
 
-from ..arrays import Bools, Floats, Ints, dot, in_blocks, norm
+from ..arrays import Bools, Floats, Ints, dot, in_blocks, norm, record
 from .closest import ClosestPoints
 from .connectivity import components, key_pairs, next_half_edge, pair_keys, sorted_half_edges
 from .geometry import area_vectors, dihedral_angles, edge_lengths
@@ -26,7 +25,7 @@ _CONNECTIVITY = (
 )
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class TriangleMesh:
     """An immutable triangle mesh, which need not be manifold. Each derived array is computed once.
 

@@ -6,7 +6,7 @@ from enum import Enum
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, record
 from ..fit.fitting import FitLimits
 from ..fit.work import WorkAccount
 
@@ -55,25 +55,25 @@ class Step(Enum):
 _REFINEMENTS = (Step.ADD_QUADS, Step.SHORTEN_SIDES)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Remedy:
     step: Step
     points: Floats = field(default_factory=_nowhere)  # (N, 3) where it applies
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Unchanged:
     """The remedy found nothing to do."""
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Failed:
     """No valid layout came of it."""
 
     points: Floats = field(default_factory=_nowhere)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class LaidOut:
     exceeds_count: bool = False
 
@@ -99,7 +99,7 @@ class Fitted:
 Outcome = Unchanged | Failed | LaidOut | Fitted
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Trial:
     step: Step
     outcome: Outcome

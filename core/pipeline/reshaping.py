@@ -1,13 +1,13 @@
 """Reshaping a model by its cage: handing the cage out, and making the model of the edited one."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Floats, cross
+from ..arrays import Floats, cross, record
 from ..brep.brep import Brep
 from ..brep.patch import Patch
 from ..errors import MeshError
@@ -30,7 +30,7 @@ _ON_A_PLANE = 1e-9
 _MOVED = 1e-5
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class OpenCage:
     """What must be kept beside a model while its cage is edited. It is in the user's coordinates."""
 

@@ -1,12 +1,12 @@
 """The one loop that tries again. It alone changes the features or asks for another layout."""
 
 import time
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import assert_never
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, record
 from ..errors import LayoutError, StuckError
 from ..features.dropping import free_creases, minor_places
 from ..fit.fitting import FitProblem, Fitting
@@ -26,7 +26,7 @@ from .remedies import Budget, Failed, Fitted, LaidOut, Outcome, Remedy, Step, Tr
 _FAR_OFF = 3.0
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Solution:
     draft: Draft
     fit: Fit | None = None

@@ -1,16 +1,15 @@
 """What a run hands back, in the user's coordinates."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, record
 from ..layout.method import Preview
 from ..layout.stages import QuadMap, Regions
 from ..report import Report
 from .model import Model
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Stages:
     """None stands for what the run stopped short of."""
 

@@ -4,11 +4,9 @@ Exact faces can touch, so for them the solids are only told apart. A smooth surf
 an edge carry load across it, so they get a neck, and cells that share only a vertex get a gap.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, max_by, sum_by, unit
+from ..arrays import Bools, Floats, Ints, max_by, record, sum_by, unit
 from ..mesh.connectivity import components, half_edges, next_half_edge, pair_keys
 from ..mesh.split import split_half_edges
 from ..mesh.triangle_mesh import TriangleMesh, touches
@@ -19,7 +17,7 @@ OPENING = 0.3  # how far each side draws back, as a fraction of the edges there
 WIDEST_OPENING = 0.006
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Separated:
     """A manifold in which each fan of faces has a vertex of its own. No vertex has moved."""
 

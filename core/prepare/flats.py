@@ -1,10 +1,8 @@
 """The exactly flat regions of a mesh, and the grid of cells that their triangles betray."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, cross, dot, norm, unit
+from ..arrays import Bools, Floats, Ints, cross, dot, norm, record, unit
 from ..brep.primitives import Plane
 from ..mesh.connectivity import components
 from ..mesh.triangle_mesh import TriangleMesh, all_in
@@ -22,7 +20,7 @@ _SLANTING = 0.97  # the cosine between a normal and the nearest axis
 _LEVEL = 0.01  # cells
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Flat:
     """A connected region that lies in one plane to the precision of a file."""
 
@@ -31,7 +29,7 @@ class Flat:
     error: float = 0.0  # the largest distance of a vertex
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Grid:
     """The grid that a mesh was cut from, or contoured on."""
 

@@ -1,11 +1,10 @@
 """Telling voxel stairs, spikes and jitter from true edges: noise bends both ways within one cell, over and over."""
 
-from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..arrays import TINY, Bools, Floats, Ints, max_by
+from ..arrays import TINY, Bools, Floats, Ints, max_by, record
 from ..mesh.geometry import neighbour_average
 from ..mesh.triangle_mesh import TriangleMesh, all_in, touches
 
@@ -24,7 +23,7 @@ _RIPPLE_DENSITY = 0.12  # of the vertices nearby; a lone one is the corner of a 
 _MOST_UNEVEN = 5.0  # the longest edge at a stair over the shortest; the teeth of a CAD gear have far more
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Noise:
     """Where a mesh is noisy, and at what scale."""
 

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, record
 from ..brep.primitives import Plane
 from ..mesh.triangle_mesh import TriangleMesh
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Walls:
     """The faces of the working mesh that lie on the walls of the design space. Each plane has one connected region."""
 

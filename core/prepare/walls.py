@@ -1,12 +1,11 @@
 """Which flat regions of an unsmoothed mesh are walls of the design space, and which are steps of its grid."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 
-from ..arrays import Bools, Ints, dot, unit
+from ..arrays import Bools, Ints, dot, record, unit
 from ..brep.primitives import Plane
 from ..mesh.connectivity import components
 from ..mesh.triangle_mesh import TriangleMesh, all_in
@@ -28,7 +27,7 @@ _FAINT = np.radians(10)
 _MOSTLY_STEEP = 0.6
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class WallFaces:
     """A mesh with the faces that lie on walls. A plane may have any number of regions."""
 

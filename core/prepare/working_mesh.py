@@ -1,10 +1,8 @@
 """From the mended mesh to the one that is laid out: without slivers, noise, crossings and needless faces."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, record
 from ..mesh.triangle_mesh import TriangleMesh, touches
 from ..settings import DEFAULT_TOLERANCE
 from .decimation import decimate_without_crossings
@@ -29,7 +27,7 @@ _SUBDIVIDED_UNDER = WORKING_FACES // 6, WORKING_FACES // 16
 _SAME_POINT = 1e-6
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class WorkingMesh:
     """The mesh that is laid out, and what smoothing has learnt of it."""
 
@@ -39,7 +37,7 @@ class WorkingMesh:
     walls: Walls | None
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class WallSearch:
     """The request to keep the walls of the design space."""
 

@@ -1,19 +1,18 @@
 """What every reader returns, and the refusals that they share."""
 
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Ints
+from ..arrays import Ints, record
 from ..errors import MeshError
 from ..prepare.inputs import MOST_TRIANGLES
 
 MOST_BYTES = 400 * MOST_TRIANGLES  # text STL, the wordiest format, takes about 300 a triangle
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class MeshFile:
     """A mesh in its file's own numbers. If the file states its unit, that is `factor` times one of `units`."""
 

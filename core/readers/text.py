@@ -6,12 +6,12 @@ Keywords and numbers are ASCII in every format, so the code page of names and co
 import codecs
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, record
 from ..errors import MeshError
 from .mesh_file import damaged
 
@@ -47,7 +47,7 @@ def plain_text(data: bytes) -> bytes:
     return text
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Rows:
     """Lines that have words, in lower case. Row r is `words[first[r] : first[r] + sizes[r]]`."""
 

@@ -11,7 +11,7 @@ from xml.parsers import expat
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, record
 from ..errors import MeshError
 from ..prepare.inputs import MOST_TRIANGLES, MOST_VERTICES
 from .mesh_file import MOST_BYTES, MeshFile, check_limit, damaged, faces_of
@@ -44,7 +44,7 @@ _UNREADABLE = (
 )
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class _Use:
     """One placed copy of an object. Row vectors are multiplied by `transform` (4, 4)."""
 

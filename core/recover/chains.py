@@ -1,16 +1,14 @@
 """The chains of mesh edges between surfaces, and the loops that they make round each."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from ..arrays import Bools, Ints
+from ..arrays import Bools, Ints, record
 from ..brep.faces import cycles
 from ..mesh.connectivity import next_half_edge
 from .segmentation import Segmentation
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Chains:
     """Chain c becomes edge c. Its ends are corners, and a closed one has the same vertex at both."""
 

@@ -1,10 +1,8 @@
 """Corners, each on all the surfaces that meet at its vertex."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, dot, max_by, norm
+from ..arrays import Bools, Floats, Ints, dot, max_by, norm, record
 from ..solid.chart import Chart
 from .chains import Chains
 from .faults import LARGEST_GAP
@@ -16,7 +14,7 @@ SLIDE = 10  # times its surfaces' slack that a point may move, since surfaces th
 _WITNESSES = 8  # inner vertices of a curved chain, at which its surfaces must meet too
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Corners:
     points: Floats  # (N, 3)
     ends: Ints  # (C, 2) the corners of each chain

@@ -1,12 +1,11 @@
 """The true curve of an edge, from its two surfaces, its corners and the chain of mesh edges that stands for it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Bools, Floats, cross, expand, norm, unit
+from ..arrays import Bools, Floats, cross, expand, norm, record, unit
 from ..brep.primitives import Cylinder, Plane
 from ..brep.revolved import Cone
 from ..mesh.chains import arc_lengths, at_arc_lengths
@@ -24,7 +23,7 @@ _UNEVEN = 3  # the factor by which a step may differ from a chain's usual one; m
 _MOST_STEPS = 200
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Course:
     """Where an edge must run."""
 

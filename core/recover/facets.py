@@ -1,11 +1,10 @@
 """The facets of a mesh, which are its connected sets of coplanar triangles, and the precision of its coordinates."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..arrays import TINY, Bools, Floats, Ints, argmax_by, cross, dot, in_blocks, max_by, norm, sum_by, unit
+from ..arrays import TINY, Bools, Floats, Ints, argmax_by, cross, dot, in_blocks, max_by, norm, record, sum_by, unit
 from ..mesh.connectivity import components, key_pairs, next_half_edge, pair_keys
 from ..mesh.triangle_mesh import TriangleMesh, touches
 
@@ -19,7 +18,7 @@ _MOST_PEELS = 50
 _CLEAR_GAP = 0.25  # so few may be just beyond, for each that is flat
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Facets:
     mesh: TriangleMesh
     precision: float  # how far a vertex may lie from its true surface
@@ -65,7 +64,7 @@ def rounding_of(points: Floats) -> float:
     return step if np.quantile(np.abs(points - points.astype(np.float32)), 0.75) < 1e-4 * step else 0.0
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Flatness:
     """Which neighbouring triangles are coplanar."""
 

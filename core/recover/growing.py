@@ -1,10 +1,8 @@
 """One curved face, grown from a seed over all the facets whose vertices lie on its surface."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from ..arrays import TINY, Bools, Floats, Ints, dot, max_by, norm
+from ..arrays import TINY, Bools, Floats, Ints, dot, max_by, norm, record
 from ..mesh.frames import frame
 from ..solid.shapes import AXIS, LAST, POINT, RADIUS, Kind, distances_from, is_proper, measure, refine
 from .smooth_facets import SmoothFacets
@@ -23,7 +21,7 @@ _UNEVEN = 0.02
 _LEAST_TURN = np.radians(2)  # less is straight within the precision
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Region:
     kind: Kind
     row: Floats

@@ -1,11 +1,10 @@
 """A sound solid from a segmentation, some of whose surfaces may be missing or may not meet."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, record
 from ..measure.solid_faults import ACCURACY, crossing_faces
 from ..mesh.closest import ClosestPoints
 from ..solid.solid import Solid
@@ -21,7 +20,7 @@ _BENT_ROUNDS = 6  # after which facets stay flat
 _LEAST_LEFT = 0.5  # of a curved face's area, or else it goes whole
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Recovery:
     """Face k of the solid lies on surface k of the segmentation, in which every triangle has a surface."""
 

@@ -1,12 +1,11 @@
 """The curves that a patch brings with it: its sides, and those along which it touches its neighbours."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import TINY, Floats, cross, dot, norm, unit
+from ..arrays import TINY, Floats, cross, dot, norm, record, unit
 from ..mesh.frames import perpendicular
 from ..solid.curves import SplineCurve, samples
 
@@ -17,7 +16,7 @@ _CLOSED = 1e-9  # of the longest side
 _AT_END = 1e-7  # of t
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Rail:
     """A curve that an edge may run along, or a corner lie on."""
 
@@ -64,7 +63,7 @@ class Rail:
         return t, cKDTree(self.curve.at(t))
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Wall:
     """One of two surfaces that meet squarely along a rail, and so hold a point to it."""
 

@@ -1,11 +1,11 @@
 """A mesh divided among the surfaces that its vertices lie on."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
 
-from ..arrays import Ints
+from ..arrays import Ints, record
 from ..brep.primitives import Plane
 from ..mesh.connectivity import components
 from ..mesh.triangle_mesh import TriangleMesh
@@ -15,7 +15,7 @@ from .facets import Facets
 MOST_FACETS = 3000  # that stay faces, as in a low-polygon model
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Segmentation:
     """The triangles of each surface are connected over edges, and become one face.
 

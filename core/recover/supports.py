@@ -1,11 +1,10 @@
 """What corners and edges lie on, and Newton's method for putting points there."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, dot, expand, max_by, norm, sum_by
+from ..arrays import Bools, Floats, Ints, dot, expand, max_by, norm, record, sum_by
 from ..brep.primitives import Plane
 from ..mesh.chains import arc_lengths, at_arc_lengths
 from ..solid.chart import Chart, border
@@ -27,7 +26,7 @@ _STILL = 1e-6  # a step after which the next would be lost in rounding
 Support = Chart | Wall
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Supports:
     """The surfaces of a segmentation, with how far its mesh may be from each."""
 

@@ -4,12 +4,11 @@ Each corner of a face carries its origin: its (u, v) in the model's quad, and th
 interpolates such values when it cuts a face, and copies them from the neighbours when it makes one.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, cross_2d, norm
+from ..arrays import Bools, Floats, Ints, cross_2d, norm, record
 from ..brep.patch import SQUARE
 from ..brep.topology import QuadTopology
 from ..errors import MeshError
@@ -27,7 +26,7 @@ _SHORTEST_EDGE = 1e-6  # of the longest side
 _MOST_QUADS = 2 * MOST_PATCHES
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class CageMesh:
     """Polygons whose corners lie end to end. Side k runs from corner k to the next."""
 
@@ -49,7 +48,7 @@ class CageMesh:
         return cls(points[used], quads.ravel(), np.full(len(quads), 4), origins, *creases)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Lineage:
     """An edited cage, with the place in the old one from which each quad comes."""
 

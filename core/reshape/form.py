@@ -1,11 +1,11 @@
 """A model as a cage with detail: the unknowns of the hierarchical spline that it is, found again from its patches."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from ..arrays import Bools, Floats, Ints, dot, norm
+from ..arrays import Bools, Floats, Ints, dot, norm, record
 from ..brep.brep import Brep
 from ..brep.patch import PatchGroup
 from ..brep.primitives import LARGEST_GAP
@@ -27,7 +27,7 @@ _IN_A_PLANE = 1e-3  # the weight of a flat patch, whose height the model does no
 _MOST_SOLVES = 40
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Rules:
     """What, beside its quads and tags, decides how a model's patches meet at a vertex."""
 
@@ -39,7 +39,7 @@ class Rules:
         return classify_vertices(brep.topology, brep.tags, self.angles, self.is_corner)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Form:
     """The cage's vertices, and the offsets of its subdivisions that make its surface the model's."""
 

@@ -1,10 +1,8 @@
 """The cells and the offsets of a hierarchy as places on its quads, which can be carried over to another cage."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, record
 from ..brep.topology import QuadTopology
 from ..fit.cage.catmull_clark import CORNERS
 from ..fit.cage.cells import FINEST_LEVEL, Cells
@@ -12,7 +10,7 @@ from ..fit.cage.cells import FINEST_LEVEL, Cells
 _SIDE = 1 << FINEST_LEVEL
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Places:
     """Points of the grids of 2^level cells each way on some quads. A cell goes by its first corner."""
 

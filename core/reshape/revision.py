@@ -1,11 +1,11 @@
 """An edited cage beside the old one: its rules, how it has been deformed, and where it has been rebuilt."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from ..arrays import TINY, Bools, Floats, Ints, cross, dot, norm, sum_by, unit
+from ..arrays import TINY, Bools, Floats, Ints, cross, dot, norm, record, sum_by, unit
 from ..brep.face_tags import FaceTags
 from ..fit.cage.control_cage import ControlCage, classify_vertices
 from ..layout.rectangles import cut_rectangles
@@ -15,7 +15,7 @@ from .exactness import carry_primitives
 _UNMOVED = 1e-6  # of the longest side: the rounding of single precision
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Revision:
     """Lengths are in units of the old model's longest side."""
 

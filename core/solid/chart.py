@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints, cross, dot, norm, unit
+from ..arrays import Floats, Ints, cross, dot, norm, record, unit
 from ..brep.primitives import Cylinder, Plane
 from ..brep.revolved import Cone, Sphere, Torus
 from .curves import Curve, EllipticArc, Line, SplineCurve
@@ -27,7 +27,7 @@ class Pole:
     is_upper: bool  # the surface ends there as the parameter rises
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Chart:
     surface: Surface
 

@@ -1,19 +1,19 @@
 """The curves that the edges of trimmed faces lie on. Each runs from its edge's start at t = 0 to its end at t = 1."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from ..arrays import Floats, cross, norm, unit
+from ..arrays import Floats, cross, norm, record, unit
 from ..brep.basis import Basis
 from ..brep.patch import homogeneous
 
 _SAME_KNOT = 1e-9
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Line:
     ends: Floats  # (2, 3)
 
@@ -28,7 +28,7 @@ class Line:
         return replace(self, ends=self.ends * factor + then_add)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class EllipticArc:
     """The points centre + radii[0] cos(a) axes[0] + radii[1] sin(a) axes[1]. It is circular if the radii are equal."""
 
@@ -68,7 +68,7 @@ class EllipticArc:
         return replace(self, centre=self.centre * factor + then_add, radii=radii)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class SplineCurve:
     basis: Basis
     points: Floats  # (basis.size, 3)

@@ -1,11 +1,10 @@
 """A face's loops as closed polygons in the parameters of its surface, across seams and along poles."""
 
-from dataclasses import dataclass
 from typing import assert_never
 
 import numpy as np
 
-from ..arrays import Floats, Ints, cross, norm, unit
+from ..arrays import Floats, Ints, cross, norm, record, unit
 from ..brep.primitives import Cylinder, Plane
 from ..brep.revolved import Cone, Sphere, Torus
 from .chart import Chart
@@ -16,7 +15,7 @@ from .surfaces import Surface
 RESOLUTION = 1e-6  # of the longest side: points that are closer are one
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Outline:
     """One loop, with the face on its left in the parameters. Each use has its own samples, both ends included."""
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..arrays import Floats, Ints, cross_2d, norm
+from ..arrays import Floats, Ints, cross_2d, norm, record
 from .chart import TURN, Chart
 from .curves import EllipticArc, Line, samples
 from .roots import bracketed_root
@@ -31,7 +31,7 @@ class _Crossing:
     steps: tuple[float, float] = (0.0, 0.0)  # values of the edge's t that enclose it, and the same at a vertex
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class _Outline:
     """A face's loops as one list of segments in the parameter plane."""
 

@@ -1,20 +1,20 @@
 """A boundary representation whose faces are trimmed surfaces."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Self
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, record
 from .curves import Curve
 from .surfaces import Surface
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Edge:
     curve: Curve
     ends: tuple[int, int]  # vertices, which are the same for a closed edge
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Face:
     """A connected part of a surface.
 
@@ -27,7 +27,7 @@ class Face:
     loops: tuple[Ints, ...]  # of uses
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Solid:
     """One or more shells, closed or open. Normals point out of the material, so a cavity's point into the cavity."""
 

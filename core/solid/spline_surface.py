@@ -1,13 +1,13 @@
 """A spline patch with the questions that an elementary surface answers."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import TINY, Floats, Ints, cross, dot, norm, unit
+from ..arrays import TINY, Floats, Ints, cross, dot, norm, record, unit
 from ..brep.patch import Patch
 from .curves import SplineCurve
 
@@ -24,7 +24,7 @@ _SAME = 1e-10  # of the patch's size
 _RIVALS = 24  # the nearest seeds, among which the other side of a thin wedge is looked for
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class SplineSurface:
     """Su x Sv points out of the material. A face may lie on all of the unit square, or be trimmed within it."""
 

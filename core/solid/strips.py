@@ -1,13 +1,12 @@
 """A plane region cut into strips, each between a lower and an upper run of its outline."""
 
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 from scipy.interpolate import BSpline
 from scipy.optimize import brentq
 
-from ..arrays import Floats, cross_2d, expand, norm
+from ..arrays import Floats, cross_2d, expand, norm, record
 from .polylines import spread_over_spans
 
 _PROBES_PER_SPAN = 4
@@ -17,7 +16,7 @@ _MOST_HALVINGS = 8
 _UPRIGHT = 1e-3  # the slope against the y axis
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Run:
     """The part of a plane curve from the parameter `start` to `end`, which may be the lower one.
 

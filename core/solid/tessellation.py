@@ -1,12 +1,12 @@
 """A watertight triangle mesh within a given distance of a solid's trimmed faces."""
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import assert_never
 
 import numpy as np
 
-from ..arrays import TINY, Bools, Floats, Ints, cross, cross_2d, dot, expand, norm, unit
+from ..arrays import TINY, Bools, Floats, Ints, cross, cross_2d, dot, expand, norm, record, unit
 from ..brep.primitives import Cylinder, Plane
 from ..brep.revolved import Cone, Sphere, Torus
 from ..brep.tessellate import MOST_TRIANGLES
@@ -36,7 +36,7 @@ _MOST_REFINEMENTS = 60
 _PAIRS_AT_ONCE = 1_000_000
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class SolidMesh:
     vertices: Floats  # (V, 3) on the faces
     faces: Ints  # (F, 3) counter-clockwise from outside
@@ -44,7 +44,7 @@ class SolidMesh:
     tangled: dict[int, Floats]  # the faces whose outlines cross, each with a point at which they do
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class _Polygon:
     """The outlines of one face, and triangles between their N points."""
 

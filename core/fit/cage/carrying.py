@@ -1,11 +1,11 @@
 """A finished fit, carried over to a cage that differs in some places, so that only those are fitted again."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats, Ints, record
 from ...layout.aligned.matching import match_quads, match_vertices
 from .cells import Cells, renamed
 from .control_cage import ControlCage
@@ -17,7 +17,7 @@ from .polishing import Spline
 _LEARNT = "smoothing", "firmness", "rigidity", "trust", "pull", "has_crossed"
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class FitState:
     """What a fit has found out about its cage."""
 

@@ -1,12 +1,11 @@
 """Catmull-Clark subdivision with creases, and its limit points, as sparse matrices."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from ...arrays import Bools, Floats, Ints
+from ...arrays import Bools, Floats, Ints, record
 from ...mesh.connectivity import key_pairs, pair_keys, unique_edges
 from ...mesh.sparse import sparse_rows, summing
 
@@ -18,7 +17,7 @@ _ON_EDGE = np.array([3, 3, 1, 1]) / 16
 _RING = np.array([5, 3, 1, 3]) / 4
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Level:
     """Some of the quads of a subdivided cage. Each lies in its base quad as that does, with u and v the same way.
 

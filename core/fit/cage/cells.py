@@ -1,10 +1,8 @@
 """The squares of a cage's subdivisions that have offsets, and the names by which hierarchies know their unknowns."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints, max_by
+from ...arrays import Bools, Floats, Ints, max_by, record
 from ...symmetry.measuring import is_turned
 from .catmull_clark import CORNERS, Level
 from .control_cage import ControlCage
@@ -16,7 +14,7 @@ _END_BIT = 1 << 13  # the highest of a name's level
 _NO_NAME = -1 << 40
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Cells:
     """Squares of the quads' subdivisions, whose corners are unknowns. Each stands for the coarser ones round it too."""
 

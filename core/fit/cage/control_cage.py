@@ -1,11 +1,11 @@
 """The cage's quads with the rule at each vertex."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
+from ...arrays import Bools, Floats, Ints, record
 from ...brep.face_tags import FaceTags
 from ...brep.topology import QuadTopology
 from ...mesh.connectivity import next_half_edge
@@ -17,7 +17,7 @@ _STRAIGHT = np.radians(25)  # a sector this near a half turn is taken for one
 _ANGLE_STEP = np.radians(10)  # sectors are rounded to this, so that few kinds of cap are worked out
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Cap:
     """The irregular vertices of one kind."""
 
@@ -29,7 +29,7 @@ class Cap:
         return cap_matrix(self.fans.shape[1], self.gluing)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class ControlCage:
     topology: QuadTopology
     tags: FaceTags
@@ -72,7 +72,7 @@ class ControlCage:
         return classify_vertices(self.topology, tags, self.angles, self.is_corner)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class SectorCage(ControlCage):
     """The first copy in a symmetric cage. Its vertices on the planes have the rules that they have in the whole."""
 

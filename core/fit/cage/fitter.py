@@ -15,13 +15,13 @@ At a fault the rigidity r and the firmness g grow from 1 and 0, and the trust w 
 Each step is damped, and solved by conjugate gradients.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array, vstack
 
-from ...arrays import Bools, Floats, Ints, cross, dot, norm, unit
+from ...arrays import Bools, Floats, Ints, cross, dot, norm, record, unit
 from ...brep.brep import Brep
 from ...brep.patch import SQUARE
 from ...measure.projection import FRAME
@@ -63,7 +63,7 @@ _TYPICAL = 0.25  # the weight that stands for both the normal and the tangential
 _FINEST_SAMPLED = 3
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Anchors:
     """Points of the mesh that pull on the places of the model nearest to them."""
 
@@ -72,7 +72,7 @@ class Anchors:
     points: Floats = field(default_factory=lambda: np.empty((0, 3)))
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Weights:
     """How each quad is held."""
 

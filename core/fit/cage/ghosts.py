@@ -4,17 +4,16 @@ The sector's patches are those of the whole cage, so they are as smooth across a
 the first ring of unknowns behind each plane reaches them. An unknown on a plane is its own image, and so stays on it.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from ...arrays import Bools, Floats, Ints
+from ...arrays import Bools, Floats, Ints, record
 from ...mesh.mirrors import Mirrors
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Ghosts:
     """Each of K unknowns as an image of one of the sector's own."""
 

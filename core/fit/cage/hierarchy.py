@@ -5,14 +5,13 @@ Catmull-Clark surface, made of bicubic patches, with a cap at each irregular ver
 has one more unknown at each end, since subdivision would leave it no curvature there.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array, kron
 
-from ...arrays import Bools, Floats, Ints, dot
+from ...arrays import Bools, Floats, Ints, dot, record
 from ...brep.brep import Brep
 from ...brep.patch import GroupedPatches, Patch, PatchGroup, patches_of
 from ...brep.primitives import Plane
@@ -42,7 +41,7 @@ class Window(NamedTuple):
     moves: Bools  # (Q,)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Hierarchy:
     """The map from the unknowns to the coefficients of the quads' elements, which lie end to end, sorted by kind.
 

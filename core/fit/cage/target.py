@@ -1,11 +1,11 @@
 """What a cage is fitted to."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...arrays import Bools, Floats, Ints
+from ...arrays import Bools, Floats, Ints, record
 from ...features.checked_marks import CheckedMarks
 from ...layout.aligned.cage_layout import CageLayout
 from ...mesh.facing import CurvePoints, FacingPoints
@@ -14,7 +14,7 @@ from .control_cage import ControlCage, SectorCage
 _PAINT_STEPS = (0.0, 0.75)  # paint that is heavier than each gets one more level
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class CageTarget:
     surface: FacingPoints  # cut open along its creases; a search finds no exact face, which would catch free quads
     curves: CurvePoints | None

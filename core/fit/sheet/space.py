@@ -1,12 +1,11 @@
 """Bicubic nets with even knots over the one or two quads of a sheet, tied together along their seams."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import block_diag, csr_array, identity, kron
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats, Ints, record
 from ...beams.beams import closed_cubic
 from ...brep.basis import Basis
 from ...brep.brep import Brep
@@ -16,7 +15,7 @@ from ...brep.topology import QuadTopology
 from ..patch_operators import gram_matrix
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class SheetSpace:
     """The second half of a closed shape has u and v swapped."""
 

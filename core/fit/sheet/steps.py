@@ -10,12 +10,12 @@ The parameters of the points are eliminated from each step: a point resists only
 for the damping. With weights the control points have four coordinates, and the same step moves all of them.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from ...arrays import TINY, Bools, Floats, Ints, cross, dot, norm, unit
+from ...arrays import TINY, Bools, Floats, Ints, cross, dot, norm, record, unit
 from ...brep.brep import Brep
 from ...measure.projection import FRAME, newton_step
 from ...mesh.factorisation import factorise
@@ -33,7 +33,7 @@ _WEIGHT_STIFFNESS = 0.3  # beside that of a coordinate
 _CORNER_OPENING = 0.06  # the least sine between the two sides
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Points:
     positions: Floats
     patch: Ints
@@ -41,7 +41,7 @@ class Points:
     weights: Floats
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class _Feet:
     """Where the points stand on one surface."""
 

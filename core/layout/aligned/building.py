@@ -1,10 +1,8 @@
 """From a T-mesh to the quads of a cage."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from ...arrays import Ints
+from ...arrays import Ints, record
 from ...errors import StuckError
 from .cross_field import CrossField
 from .fans import Fans
@@ -24,7 +22,7 @@ _FINER = 1.3  # times the quads that a side had, and then one more
 _WORTH_A_STRIP = 0.25  # the length of a side, in quads
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Quantisation:
     """A cage with the counts that it was made from."""
 

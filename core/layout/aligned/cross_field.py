@@ -9,7 +9,7 @@ where r_fg carries a cross from face g to face f, and t_f is the direction of cu
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.spatial import cKDTree
 
-from ...arrays import TINY, Floats, Ints, cross, unit
+from ...arrays import TINY, Floats, Ints, cross, record, unit
 from ...mesh.chains import arc_lengths, at_arc_lengths
 from ...mesh.columns import as_columns, as_rows, cross_columns, dot_columns
 from ...mesh.corners import side_vectors
@@ -39,7 +39,7 @@ _CURVATURE_RINGS = 16
 _RIDGE_RINGS = 8  # over more, a small ridge and the valleys beside it cancel
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class CrossField:
     """One of each face's four directions, on a mesh whose curves they follow."""
 

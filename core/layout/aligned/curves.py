@@ -1,13 +1,12 @@
 """A mesh with the curves that the layout must follow: creases, outlines of exact faces and open boundaries."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...arrays import Bools, Floats, Ints
+from ...arrays import Bools, Floats, Ints, record
 from ...brep.primitives import project
 from ...features.features import Features
 from ...features.kinks import kinks
@@ -20,7 +19,7 @@ _CLEARANCE = 0.02  # of the longest side
 _CURVE_BLUR = 0.005  # of the longest side
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class CurveNetwork:
     """The features on a mesh, and the vertices that must stay: the corners of its curves, and the user's pins."""
 

@@ -4,11 +4,9 @@ Angles are in quarter turns, and the field's directions are the whole numbers. O
 4 where the field is regular, and 3 or 5 at a singularity.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
+from ...arrays import Bools, Floats, Ints, record
 from ...mesh.connectivity import half_edges, next_half_edge
 from ...mesh.geometry import corner_angles
 from .cross_field import CrossField
@@ -16,7 +14,7 @@ from .cross_field import CrossField
 QUARTER = np.pi / 2
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Fans:
     """Spokes are half-edges, sorted by the vertex that they leave and then counter-clockwise.
 

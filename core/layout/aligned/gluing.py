@@ -4,11 +4,9 @@ Each cell gets a grid as fine as its longer sides ask. Edges for which a side ha
 width vanishes, and an unbalanced one keeps a triangle. Points and edges that are made one are a class.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from ...arrays import Bools, Ints, expand
+from ...arrays import Bools, Ints, expand, record
 from ...mesh.connectivity import components, next_half_edge
 from ...mesh.triangle_mesh import TriangleMesh
 from .t_mesh import TMesh
@@ -16,7 +14,7 @@ from .t_mesh import TMesh
 CORNERS = np.array([[0, 0], [1, 0], [1, 1], [0, 1]])
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Grids:
     """The quads of all cells, with half-edges 4 q + k. A unit is one quad's share of a run.
 
@@ -39,7 +37,7 @@ class Grids:
     point_class: Ints
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Polygons:
     """What is left of the grids. Its half-edges are sorted by polygon, and run counter-clockwise."""
 

@@ -4,19 +4,17 @@ It is solved by the primal-dual hybrid gradient method with diagonal steps (Pock
 (Condat 2013). That is only accurate enough to be rounded, but its time is linear and it can start from an old solution.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.sparse import csr_array
 
-from ...arrays import Floats
+from ...arrays import Floats, record
 from ...mesh.sparse import scaled_rows
 
 _DUAL_WEIGHT = 3.0  # about how much further the dual values have to move than the unknowns
 _OVER_RELAXATION = 1.8
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class LinearProgram:
     """The saddle point of f(x) - y · (`rows` x - `targets`), whose dual values y lie between `lowest` and `highest`.
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...arrays import Bools, Floats
+from ...arrays import Bools, Floats, record
 from ...errors import LayoutError
 from ...features.features import Features
 from ...marks import FULL_PAINT_SHRINK
@@ -47,7 +47,7 @@ class AlignedDraft(Draft):
     relaxed: QuadCage  # the quantisation's cage, where it has slid to
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class _Flow:
     """What the drafts with the same features have in common."""
 

@@ -1,11 +1,11 @@
 """The stages of the aligned layout that are there to be looked at."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
 
-from ...arrays import Floats, Ints, cross
+from ...arrays import Floats, Ints, cross, record
 from ..stages import Regions
 from .cross_field import CrossField
 from .fans import Fans
@@ -15,7 +15,7 @@ _ARM = 0.55  # of the square root of a face's area
 _LIFT = 0.15  # of an arm, so that the mesh does not hide it
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class FieldPreview:
     strokes: Floats  # (N, 2, 3) two for each cross
     singularities: Floats  # (S, 3)

@@ -1,11 +1,9 @@
 """The quads of the aligned layout, and where they first lie on the mesh."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...arrays import Bools, Floats, Ints, max_by, sum_by
+from ...arrays import Bools, Floats, Ints, max_by, record, sum_by
 from ...mesh.connectivity import next_half_edge
 from ...mesh.laplacian import mean_value_coordinates, solve_dirichlet
 from .curves import CurveNetwork
@@ -14,7 +12,7 @@ from .t_mesh import TMesh
 from .validity import curves_on_edges
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class QuadCage:
     """A manifold mesh of quads, in which two vertices share at most one edge."""
 

@@ -4,14 +4,13 @@ They are found as they are needed. Where a class of points is faulty, the corner
 joined by paths of contracted edges, and one of the arcs along such a path must get a quad.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
 from scipy.sparse.csgraph import dijkstra
 
-from ...arrays import Bools, Ints, argmax_by
+from ...arrays import Bools, Ints, argmax_by, record
 from ...mesh.connectivity import components, next_half_edge, pair_keys
 from .curves import CurveNetwork
 from .fans import Fans
@@ -24,7 +23,7 @@ _CORNER, _CURVE, _LOW, _HIGH = range(4)
 _MAY_MEET = np.array([[0, 0, 0, 1], [0, 0, 0, 1], [0, 0, 0, 1], [1, 1, 1, 0]], dtype=bool)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Separations:
     """Each row of `arcs` sums the quads on some arcs, which must be `least` or more."""
 

@@ -1,12 +1,11 @@
 """The cells between the traces, as rectangles whose sides are runs of arcs: a T-mesh (Myles et al. 2014)."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from ...arrays import Bools, Floats, Ints, argmax_by, cross, dot, expand, max_by, norm, sum_by, unit
+from ...arrays import Bools, Floats, Ints, argmax_by, cross, dot, expand, max_by, norm, record, sum_by, unit
 from ...errors import StuckError
 from ...mesh.connectivity import components
 from ...mesh.corners import among
@@ -21,7 +20,7 @@ _CURVE_SAG = 0.002  # of the longest side, between a curve and a side of the cag
 _SLENDEREST = 3.0  # a quad is no more than about this many times as long as the curvature makes it wide
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class TMesh:
     """Steps are the half-edges round the cells, counter-clockwise from each cell's first corner.
 

@@ -1,16 +1,15 @@
 """Catmull-Clark subdivision with sharp and semi-sharp creases (DeRose, Kass and Truong 1998)."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints, expand, max_by, sum_by
+from ...arrays import Bools, Floats, Ints, expand, max_by, record, sum_by
 from ...marks import MOST_SHARPNESS
 from ...mesh.connectivity import key_pairs, pair_keys
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Cage:
     """A manifold polygon mesh, whose corners lie end to end. Side k runs from corner k to the next.
 

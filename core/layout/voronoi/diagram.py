@@ -4,13 +4,12 @@ The paper grows tiles over faces. Here they grow over vertices, and part at the 
 most three tiles meet in a point and the mesh is covered by construction.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from ...arrays import Bools, Floats, Ints
+from ...arrays import Bools, Floats, Ints, record
 from ...mesh.connectivity import key_pairs, pair_keys
 from .sizing_field import SizingField
 
@@ -19,7 +18,7 @@ _WIDE = np.radians([140, 300])  # corners beyond these need two patches, and thr
 _MOST_TRIANGLES = 8  # at one site: more means a large tile beside small ones
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class VoronoiDiagram:
     """A discrete geodesic Voronoi diagram. Its cells are the tiles, and its dual triangles the macro triangles."""
 

@@ -4,14 +4,12 @@ The paper's matching sees only each quad's shape. Valence, and quads that share 
 not sums over pairs. So they get prices, the neighbourhood is matched again, and each change that truly helps is kept.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 import rustworkx
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from ...arrays import Bools, Floats, Ints, dot
+from ...arrays import Bools, Floats, Ints, dot, record
 from ...mesh.connectivity import components, half_edges, next_half_edge, pair_keys, twin_half_edges
 from ...mesh.geometry import corner_angles, face_areas
 
@@ -32,7 +30,7 @@ _LEFTOVERS = 6.0  # the cost of two
 _FLATTEST, _NARROWEST = np.radians([155, 13])
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Pairing:
     """A matching of macro triangles into quads."""
 

@@ -1,13 +1,13 @@
 """The metric in which tiles are even: a graph whose lengths grow where the mesh is curved or painted."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from ...arrays import Bools, Floats, Ints, norm, unit
+from ...arrays import Bools, Floats, Ints, norm, record, unit
 from ...features.cuts import Cuts
 from ...mesh.connectivity import components, pair_keys, unique_edges
 from ...mesh.geometry import face_areas, neighbour_average, vertex_areas, vertex_normals
@@ -21,7 +21,7 @@ _SHORTEST_SPLIT = 1e-3  # a needle looks the same at every scale, so splitting m
 _STEPS_PER_TILE = 3.5  # least number of mesh edges from one site to the next
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Graph:
     """The connectivity of the mesh, which does not depend on the metric."""
 
@@ -50,7 +50,7 @@ class Graph:
         )
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class SizingField:
     """A metric on the mesh, in which sites belong one unit apart.
 

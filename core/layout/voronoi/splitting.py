@@ -5,14 +5,12 @@ is three. A quad with two sides halved is two or three quads, and with all four 
 in pairs by the cheapest chains of halved sides. Halving every side always works, so this never fails.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 import rustworkx
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from ...arrays import Bools, Floats, Ints, expand, max_by, norm
+from ...arrays import Bools, Floats, Ints, expand, max_by, norm, record
 from ...mesh.connectivity import pair_keys
 from .pairing import Pairing
 
@@ -24,7 +22,7 @@ _SHORT_SIDE = 0.012  # of the longest side: halving one like this costs as much 
 _UNREACHABLE = 1e4
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Polygons:
     """The quads of a pairing and then its leftovers, as runs of sides."""
 

@@ -1,11 +1,9 @@
 """The curves along which a region runs tangentially into its neighbours."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from ...arrays import Floats, dot, expand, max_by
+from ...arrays import Floats, dot, expand, max_by, record
 from ...brep.basis import Basis
 from ...mesh.chains import arc_lengths, chains
 from ...mesh.connectivity import half_edges
@@ -20,7 +18,7 @@ _SAMPLES_PER_EDGE = 4
 _LEAST_ANGLE = np.radians(2.0)  # at which two surfaces have a steady intersection
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Contact:
     curve: SplineCurve
     points: Floats  # (N, 3) on the curve and on the neighbour

@@ -1,11 +1,11 @@
 """One trimmed spline surface, fitted to a region's vertices by least squares."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
-from ...arrays import Bools, Floats, cross, dot, norm, unit
+from ...arrays import Bools, Floats, cross, dot, norm, record, unit
 from ...mesh.connectivity import twin_half_edges
 from ...solid.spline_surface import SplineSurface
 from .contacts import Contact, find_contacts
@@ -35,7 +35,7 @@ _MOST_CARE = 30.0
 _TANGENT = 1e-2  # of that factor, on the rise across one knot span at a contact
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class _Samples:
     """The chart's vertices, points on its straight edges, and last the points of the contacts."""
 
@@ -50,7 +50,7 @@ class _Samples:
         return slice(len(self.points) - len(self.normals), None)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class _Fit:
     surface: SplineSurface
     uv: Floats  # of the samples' closest points

@@ -1,6 +1,5 @@
 """Parameters in the unit square for the vertices of a region that is a disk or a tube, with or without holes."""
 
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -8,7 +7,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 from scipy.sparse.linalg import spsolve
 
-from ...arrays import Bools, Floats, Ints, norm
+from ...arrays import Bools, Floats, Ints, norm, record
 from ...brep.patch import SQUARE
 from ...mesh.chains import arc_lengths, chains
 from ...mesh.connectivity import components, half_edges, next_half_edge, pair_keys
@@ -25,7 +24,7 @@ _BAND = 0.5  # unless its shorter loop has this share of the longer one's length
 _THINNEST = 1e-4  # radians
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Chart:
     """A region laid flat. A tube is cut open, and has two copies of each vertex on the cut."""
 

@@ -1,12 +1,10 @@
 """Where a profile has kinks, and the cubic spline through its points between them."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import spsolve
 
-from ...arrays import Bools, Floats, Ints
+from ...arrays import Bools, Floats, Ints, record
 from ...brep.basis import Basis
 from .profiles import Complexes
 
@@ -19,7 +17,7 @@ _EXTENSION = 0.3  # of the last segment
 _LONGEST_EXTENSION = 0.01
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Run:
     """The segments between two kinks or ends, or all of a closed profile."""
 
@@ -28,7 +26,7 @@ class Run:
     is_periodic: bool
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class ProfileCurve:
     basis: Basis
     points: Complexes

@@ -1,20 +1,18 @@
 """The polyline of which a region is a sweep. Points of the profile's plane are complex numbers."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
 from scipy.spatial import cKDTree
 
-from ...arrays import TINY, Bools, Ints, argmax_by
+from ...arrays import TINY, Bools, Ints, argmax_by, record
 from ...mesh.connectivity import components, half_edges
 
 Complexes = NDArray[np.complex128]
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Profile:
     """A polyline with the material on its left. Segment k runs from point k to the next."""
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
+from ...arrays import Bools, Floats, Ints, record
 from ...mesh.connectivity import half_edges
 from ...mesh.triangle_mesh import TriangleMesh
 from ...solid.surfaces import Surface
@@ -28,7 +28,7 @@ class Limits:
         return max(_AIM * self.tolerance, self.precision)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Region:
     """Half-edge 3 f + k runs from corner k of triangle f to the next."""
 
@@ -55,7 +55,7 @@ class Region:
         return [self.surfaces[number] for number in np.unique(self.beyond[self.beyond >= 0])]
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Piece:
     """A surface, and the triangles of a region that lie on it."""
 

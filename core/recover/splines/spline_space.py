@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from scipy.sparse import csr_array
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats, Ints, record
 from ...brep.basis import Basis
 from ...brep.patch import Patch
 from .flattening import Closure
@@ -62,7 +62,7 @@ class Direction:
         return replace(self, breaks=tuple(np.sort(np.append(breaks, (breaks[spans] + breaks[spans + 1]) / 2)).tolist()))
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class SplineSpace:
     u: Direction
     v: Direction

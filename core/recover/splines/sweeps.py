@@ -1,11 +1,10 @@
 """The two motions that sweep a profile into a surface: along a line, and round one."""
 
-from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from ...arrays import Floats, cross, dot, norm, unit
+from ...arrays import Floats, cross, dot, norm, record, unit
 from ...brep.basis import Basis
 from ...brep.patch import Patch
 from ...brep.primitives import Cylinder, Plane
@@ -19,7 +18,7 @@ _MARGIN = 0.05  # of the sweep, past each of its ends
 _MOTION = 1e-3  # the largest root mean square speed across the facets, for a motion of unit speed
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Extrusion:
     """A profile's plane is `frame(axis)`. On the surface u runs along the profile, and v along the axis."""
 
@@ -71,7 +70,7 @@ class Extrusion:
         return np.column_stack([flat.real, flat.imag]) @ frame(self.axis)
 
 
-@dataclass(frozen=True, eq=False)
+@record
 class Revolution:
     """A profile's point is its distance from the axis plus i times its level. u runs round, and v along the profile."""
 
