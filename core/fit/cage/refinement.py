@@ -235,7 +235,7 @@ class CageRefinement:
         far = self._watched[self._watched.distance > limits[self._watched.patch]]
         level = self._cells.level_at(far.patch, far.uv) + 1 + is_first * (far.distance > _FAR * self._tolerance)
         self._cells |= Cells.at(far.patch, far.uv, np.minimum(level, self._finest[far.patch]))
-        self._weights.pull[far.patch] = np.minimum(self._weights.pull[far.patch] * (1 if is_first else 3), _MOST_PULL)
+        self._weights.pull[far.patch] = np.minimum(3 * self._weights.pull[far.patch], _MOST_PULL)
 
         is_folded = self._fitter.determinants < 0
         quad, uv = self._fitter.samples.quad[is_folded], self._fitter.samples.uv[is_folded]

@@ -11,7 +11,7 @@ from .hierarchy import Hierarchy, Window
 
 _WEAK = 0.015  # a coupling that the preconditioner leaves out
 _ITERATIONS = 5  # over all quads; a smaller window affords more
-_MOST_ITERATIONS = 16
+_MOST_ITERATIONS = 12
 _CONVERGED = 0.02  # of the first residual
 
 
