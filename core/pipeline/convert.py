@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -39,20 +39,9 @@ class Conversion:
 
     model: Model
     report: Report
-    _stages: Stages = field(repr=False)  # each is drawn on the mesh only when it is read
-
-    @property
-    def tiles(self) -> Regions | None:
-        return self._stages.regions("tiles")
-
-    @property
-    def triangles(self) -> Regions | None:
-        return self._stages.regions("triangles")
-
-    @cached_property
-    def quads(self) -> QuadMap:
-        assert self._stages.quads
-        return map_patches(self._stages.quads)
+    tiles: Regions | None
+    triangles: Regions | None
+    quads: QuadMap
 
     @property
     def skeleton(self) -> Skeleton | None:
@@ -64,6 +53,31 @@ class Conversion:
         if not self.skeleton:
             raise ExportError("Only the beam method finds a skeleton: convert with it first")
         write_skeleton(self.skeleton, self.model.units, path)
+
+
+class _DrawnWhenRead(Conversion):
+    """Most callers never look at the stages, which take time to draw on the mesh."""
+
+    _stages: Stages
+
+    @classmethod
+    def of(cls, stages: Stages) -> Conversion:
+        conversion = object.__new__(cls)
+        vars(conversion).update(model=stages.model, report=stages.report, _stages=replace(stages, measured=None))
+        return conversion
+
+    @cached_property
+    def tiles(self) -> Regions | None:  # type: ignore[override]
+        return self._stages.regions("tiles")
+
+    @cached_property
+    def triangles(self) -> Regions | None:  # type: ignore[override]
+        return self._stages.regions("triangles")
+
+    @cached_property
+    def quads(self) -> QuadMap:  # type: ignore[override]
+        assert self._stages.quads
+        return map_patches(self._stages.quads)
 
 
 def convert(
@@ -80,7 +94,7 @@ def convert(
     """
     stages = run_stages(vertices, faces, settings or Settings(), marks=marks, progress=progress)
     assert stages.model and stages.report
-    return Conversion(stages.model, stages.report, replace(stages, measured=None))
+    return _DrawnWhenRead.of(stages)
 
 
 def run_stages(
