@@ -6,11 +6,13 @@ from ...arrays import Bools, Ints
 from ...brep.brep import Brep
 from ...brep.patch import PatchGroup
 from ...measure.grids import FRAME
-from ...mesh.columns import cross_columns, norm_columns, unit_columns
+from ...mesh.columns import cross_columns, dot_columns, norm_columns, unit_columns
 
 _TIGHTEST = 1e-4  # of the longest side, as a radius: a third of what a CAD system's triangles may sag
 _NARROW = 4e-3  # likewise: a patch that is everywhere wider has no room for a pleat between its samples
 _PLEAT_CELLS = 16
+_NARROWEST_WEDGE = np.radians(5)
+_ALONG = np.linspace(0.02, 0.98, 13)
 
 
 class CrushedPatches:
@@ -25,9 +27,23 @@ class CrushedPatches:
 
 
 def crushed_patches(brep: Brep, among: Bools | bool = True) -> Ints:
-    """Return the free patches `among` (Q,) that bend very tightly."""
-    free = np.flatnonzero((brep.tags.primitive_of < 0) & among)
-    return np.unique(np.concatenate([free[:0], *map(_pleated, brep.groups_among(free))]))
+    """Return the free patches `among` (Q,) that bend very tightly, or lie back on their neighbour at a crease."""
+    is_free = (brep.tags.primitive_of < 0) & among
+    pleated = map(_pleated, brep.groups_among(np.flatnonzero(is_free)))
+    return np.unique(np.concatenate([shut_wedges(brep, is_free), *pleated]))
+
+
+def shut_wedges(brep: Brep, among: Bools) -> Ints:
+    """Return the patches `among` (Q,) that meet another in a knife edge. A facet of either would cut the other."""
+    twin = brep.topology.twin
+    halves = np.flatnonzero(brep.tags.creases & np.repeat(among, 4) & (twin >= 0))
+    if not len(halves):
+        return halves
+    own, other = (
+        unit_columns(cross_columns(*brep.along_sides(sides, t, FRAME[1:])))
+        for sides, t in ((halves, _ALONG), (twin[halves], 1 - _ALONG))
+    )
+    return halves[dot_columns(own, other).min(axis=0) < -np.cos(_NARROWEST_WEDGE)] // 4
 
 
 def _pleated(group: PatchGroup) -> Ints:

@@ -144,6 +144,16 @@ def test_a_wedge_of_material_is_pushed_open_only_while_it_is_thin(thickness, is_
     assert not forces[2:4].any()
 
 
+@pytest.mark.parametrize(("degrees", "is_shut"), [(1, True), (10, False)])
+def test_a_knife_edge_counts_as_crushed(degrees, is_shut):
+    depth = np.tan(np.radians(degrees))
+    points = np.array([[0, 0, 0], [0, 1, 0], [1, 0, 0], [1, 1, 0], [1, 0, -depth], [1, 1, -depth]], float)
+    topology = QuadTopology.from_quads(np.array([[1, 0, 2, 3], [0, 1, 5, 4]]))
+    tags = FaceTags((Plane(np.zeros(3), CYLINDER.axis),), np.array([0, -1]), topology.twin >= 0)
+    space = build_hierarchy(classify_vertices(topology, tags, ANGLES[:8], np.ones(6, dtype=bool)), NO_CELLS)
+    assert crushed_patches(space.model(points)).tolist() == [1] * is_shut
+
+
 @pytest.mark.parametrize("thickness", [-0.0003, 0.0003, 0.0015])
 def test_the_sides_of_a_wall_are_parted_the_way_that_the_mesh_has_them(thickness):
     plate = (POINTS - POINTS.mean(axis=0)) * [0.05, 0.05, 0.0015]
