@@ -29,14 +29,20 @@ class CrushedPatches:
 def crushed_patches(brep: Brep, among: Bools | bool = True) -> Ints:
     """Return the free patches `among` (Q,) that bend very tightly, or lie back on their neighbour at a crease."""
     is_free = (brep.tags.primitive_of < 0) & among
-    pleated = map(_pleated, brep.groups_among(np.flatnonzero(is_free)))
-    return np.unique(np.concatenate([shut_wedges(brep, is_free), *pleated]))
+    return np.union1d(shut_wedges(brep, is_free), pleated_patches(brep, np.flatnonzero(is_free)))
+
+
+def pleated_patches(brep: Brep, patches: Ints) -> Ints:
+    """Return those of the patches that bend very tightly."""
+    return np.unique(np.concatenate([patches[:0], *map(_pleated, brep.groups_among(patches))]))
 
 
 def shut_wedges(brep: Brep, among: Bools) -> Ints:
     """Return the patches `among` (Q,) that meet another in a knife edge. A facet of either would cut the other."""
-    twin = brep.topology.twin
-    halves = np.flatnonzero(brep.tags.creases & np.repeat(among, 4) & (twin >= 0))
+    twin, starts = brep.topology.twin, brep.topology.quads.ravel()
+    # Where a crease meets other curves the two faces share a tangent plane, and no spring can open that.
+    at_junction = (np.bincount(starts, brep.tags.curves(brep.topology)) > 2)[starts]
+    halves = np.flatnonzero(brep.tags.creases & np.repeat(among, 4) & (twin >= 0) & ~at_junction & ~at_junction[twin])
     if not len(halves):
         return halves
     own, other = (

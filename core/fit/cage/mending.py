@@ -8,7 +8,7 @@ from ...arrays import Bools
 from ...measure.inspection import Fit
 from ...mesh.corners import among
 from .control_cage import ControlCage
-from .crushed import shut_wedges
+from .crushed import pleated_patches, shut_wedges
 from .fitter import Weights
 
 _FACTOR = 4.0  # by which a strike lowers the trust in the mesh, and raises the firmness
@@ -34,6 +34,10 @@ class Mending:
 
     def strike(self, fit: Fit, cage: ControlCage, weights: Weights) -> tuple[ControlCage, Weights]:
         """Count the fit's faults, and return the cage and the weights for the next round."""
+        # A knife edge is only propped open. It is no worse for its shape, which smoothing would put at risk.
+        too_close = np.r_[fit.crossing.ravel(), shut_wedges(fit.brep, among(fit.crumpled, len(self._strikes)))]
+        weights = replace(weights, has_crossed=weights.has_crossed | cage.topology.touching(too_close))
+        fit = replace(fit, crumpled=pleated_patches(fit.brep, fit.crumpled))
         self._is_invalid = np.isin(np.arange(len(self._strikes)), np.union1d(fit.invalid, fit.crumpled))
         self._strikes += self._is_invalid
         is_degenerate = np.isin(np.arange(len(self._strikes)), fit.folded[(fit.fold_uv % 1 == 0).all(axis=1)])
@@ -57,7 +61,6 @@ class Mending:
         corners = quads[self._is_invalid & (cage.tags.primitive_of < 0)]
         is_smoothed = np.isin(quads, corners[cage.is_fixed[corners]]).any(axis=1) & (cage.tags.primitive_of < 0)
         smoother = np.minimum(_FACTOR * (weights.smoothing + 1), np.maximum(weights.smoothing, _MOST_SMOOTHING))
-        shut = shut_wedges(fit.brep, among(fit.crumpled, len(quads)))
         rows = np.unique(np.column_stack([fit.folded, np.rint(8 * fit.fold_uv)]), axis=0, return_index=True)[1]
         return replace(
             weights,
@@ -65,7 +68,6 @@ class Mending:
             trust=np.where(is_near, np.maximum(weights.trust / _FACTOR, _LEAST_TRUST), weights.trust),
             firmness=np.where(is_near_free, firmer, weights.firmness) * ~is_smoothed,
             smoothing=np.where(is_smoothed, smoother, weights.smoothing),
-            has_crossed=weights.has_crossed | cage.topology.touching(np.r_[fit.crossing.ravel(), shut]),
             folds=(np.r_[weights.folds[0], fit.folded[rows]], np.r_[weights.folds[1], fit.fold_uv[rows]]),
         )
 
