@@ -21,7 +21,7 @@ _UNCHANGED = 1e-7  # a patch whose control points have moved less is not searche
 _ON_PLANE = 1e-6
 _FAR = 0.9  # of the tolerance
 _WORTH_A_THREAD = 300  # changed patches
-_FEW_INVALID = 12  # patches, that are worth mending however small the model is
+FEW_INVALID = 12  # patches, that are worth mending however small the model is
 _WIDELY_INVALID = 0.008  # of the patches
 
 
@@ -62,7 +62,7 @@ class Fit:
     @property
     def is_widely_invalid(self) -> bool:
         """Too many patches for mending them one by one."""
-        return len(self.invalid) > max(_FEW_INVALID, _WIDELY_INVALID * len(self.brep.patches))
+        return len(self.invalid) > max(FEW_INVALID, _WIDELY_INVALID * len(self.brep.patches))
 
     @property
     def fault_count(self) -> int:

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Floats, record
 from ..fit.fitting import FitLimits
 from ..fit.work import WorkAccount
+from ..measure.inspection import FEW_INVALID
 
 _WIDESPREAD = 0.015  # of the patches: with so many invalid, the creases of the free surface are suspect
 FITS_BEFORE_FALLBACK = 3
@@ -156,7 +157,9 @@ def _before_fallback(history: list[Trial], budget: Budget) -> Iterator[Remedy]:
             if len(trouble) and has_budget and places <= max(_FEW_PLACES, _PLACES_A_QUAD * last.outcome.patches):
                 if len(fits) > 1 or places > _FEW_PLACES:
                     yield Remedy(Step.DROP_MINOR_NEAR, last.outcome.faults if len(last.outcome.faults) else trouble)
-                yield Remedy(Step.ADD_QUADS, trouble)
+                # Where more quads have spread the faults, still more would only use up the fallback's budget.
+                if len(fits) < 2 or fits[-1].invalid <= max(fits[-2].invalid, FEW_INVALID):
+                    yield Remedy(Step.ADD_QUADS, trouble)
             if len(trouble) or last.outcome.misses_volume:
                 yield Remedy(Step.FALL_BACK)
 

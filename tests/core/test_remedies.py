@@ -145,6 +145,16 @@ def test_a_minor_feature_gives_way_where_more_quads_do_not_reach_the_tolerance()
     assert changes(play(missed, Budget(fits_before_fallback=3))) == [Step.ADD_QUADS, Step.DROP_MINOR_NEAR]
 
 
+def test_more_quads_are_not_tried_again_where_they_have_spread_the_faults():
+    def spreading(step, history):
+        if step is Step.FINISH_FIT and not count(history, Step.FALL_BACK):
+            return folded(invalid=30 * (1 + count(history, Step.ADD_QUADS)))
+        return Unchanged() if step is Step.DROP_MINOR_NEAR else None
+
+    steps = play(spreading, Budget(fits_before_fallback=3))
+    assert steps.count(Step.ADD_QUADS) == steps.count(Step.FALL_BACK) == 1
+
+
 def test_the_fallback_is_taken_once():
     steps = play(lambda step, _: folded() if step is Step.FINISH_FIT else None, Budget(fits_before_fallback=3))
     assert steps.count(Step.FALL_BACK) == 1

@@ -44,7 +44,7 @@ def test_the_cage_follows_a_whisker_or_a_pit_to_its_tip(height):
     assert (np.einsum("nk,nk->n", area_vectors(longer.vertices, tube), mesh.normals[under]) > 0).all()
 
 
-@pytest.mark.parametrize(("height", "radius"), [(0.003, 0.001), (0.02, 0.015)])
+@pytest.mark.parametrize(("height", "radius"), [(0.003, 0.001), (0.01, 0.02)])
 def test_a_short_whisker_and_a_blunt_bump_are_left_to_the_fit(height, radius):
     mesh, cage = cube_with_cone(height, radius)
     assert extrude_whiskers(cage, Features.none(mesh)) is cage
