@@ -72,6 +72,7 @@ class Carried:
         is_known = np.isin(space.names, names)
         start = np.where(is_known[:, None], space.adopt(replace(old, names=names, levels=levels), unknowns), home)
         is_changed = self.cage.topology.touching(self.is_new) | (levels != space.levels)
+        is_changed |= not is_changed.any()  # more strips may glue to the same cage, and a window cannot be empty
         return start, space.moved_by(space.narrow_window(is_changed).is_free | ~is_known)
 
     def owners(self, new: Owners) -> Owners:

@@ -68,7 +68,8 @@ class CageRefinement:
         earlier: FitState | None = None,
     ) -> None:
         carried = earlier and Carried(earlier, cage, points)
-        cage, self._points = carried.cage if carried else cage, points
+        self._points, self._given_creases = points, cage.tags.creases  # a carried cage has the earlier fit's kinks
+        cage = carried.cage if carried else cage
         meter, tolerance, smoothing = problem.meter, problem.part.target_tolerance, problem.part.settings.smoothing
         self._cage, self._target, self._meter, self._tolerance = cage, target, meter, tolerance
         self._aim, self._crushed = _AIM * tolerance, CrushedPatches()
@@ -104,7 +105,6 @@ class CageRefinement:
 
         Each round fits again only the quads round the trouble, and counts by their share.
         """
-        given_creases = self._cage.tags.creases
         latest = best = self._inspect(None)
         work, idle = 0.0, 0.0
         for number in count():
@@ -125,7 +125,7 @@ class CageRefinement:
             best = best._replace(fit=self._inspector.with_crossings(best.fit))
         fit = (best if best.polished else self._polish(best, best.rough)).fit
         tags = fit.brep.tags
-        halves = np.flatnonzero(tags.creases & ~given_creases & ~tags.inside_faces(fit.brep.topology))
+        halves = np.flatnonzero(tags.creases & ~self._given_creases & ~tags.inside_faces(fit.brep.topology))
         kinks = fit.brep.evaluate(halves // 4, along_sides(halves, np.full(len(halves), 0.5)))[0]
         cells = self._cells & best.rough.space.cells
         state = FitState(self._points, best.rough, cells, self._weights, self._offsets, self._owners)

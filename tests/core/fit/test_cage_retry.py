@@ -7,6 +7,7 @@ import symmetric
 from mesh_to_nurbs.core import Settings
 from mesh_to_nurbs.core.arrays import norm
 from mesh_to_nurbs.core.fit.cage.fitting import CageFitting
+from mesh_to_nurbs.core.fit.cage.mending import Mending
 from mesh_to_nurbs.core.fit.fitting import FitLimits, FitProblem
 from mesh_to_nurbs.core.layout.aligned.matching import match_quads
 from mesh_to_nurbs.core.layout.aligned.method import AlignedMethod
@@ -53,3 +54,19 @@ def test_more_quads_at_one_place_leave_the_rest_of_the_model_as_it_was(symmetry)
     assert middles_of(fits[1].brep)[far] == pytest.approx(middles_of(fits[0].brep)[source[far]], abs=1e-12)
     assert not any(fits[1].score(part.tolerance))
     assert measure_seams(fits[1].brep).degrees.max() < 0.01
+
+
+def test_an_edge_that_an_earlier_fit_made_is_still_reported(monkeypatch):
+    def with_a_kink(mending, fit, cage, weights):
+        halves = np.isin(np.arange(len(cage.is_sharp)), [0, cage.topology.twin[0]])
+        return cage.with_creases(halves), weights
+
+    part = prepare_part(*truss(genus=1), Settings(method="aligned", features="off", symmetry="off", tolerance="0.1%"))
+    method = AlignedMethod(part, Clock())
+    layout = method.lay_out(method.find_features()).layout
+    problem = FitProblem(part, layout, DeviationMeter(part.mesh.closest), FitLimits(rounds=1), lambda: None)
+    with monkeypatch.context() as patched:
+        patched.setattr(Mending, "strike", with_a_kink)
+        first = CageFitting(problem, None)
+        assert len(first.finish().kinks) == 2
+    assert len(CageFitting(problem, first).finish().kinks) == 2
